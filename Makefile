@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := $(BIN)/pytest
+export ORT_DISABLE_TELEMETRY := 1
+
+.PHONY: demo test lint test-devices test-safety test-install accuracy clean
+
+demo: .venv/.train
+	$(BIN)/echolimb demo
+
+test: .venv/.dev
+	$(PYTEST) -n auto -m "not (accuracy or campaign or devices or install)"
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-devices: .venv/.dev
+	$(PYTEST) -m devices
+
+test-safety: .venv/.dev
+	$(PYTEST) -m campaign
+
+test-install: .venv/.dev
+	$(PYTEST) -m install
+
+accuracy: .venv/.dev
+	$(PYTEST) -n auto -m accuracy
+
+clean:
+	rm -rf .venv build dist *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.train: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[train]"
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[train,bmode,dev]"
+	touch $@ .venv/.train

@@ -1,0 +1,1 @@
+"""Putting Echolimb on a controller."""

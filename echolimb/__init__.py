@@ -1,0 +1,1 @@
+"""Ultrasound and sEMG in, prosthesis motion out."""

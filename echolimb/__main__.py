@@ -1,0 +1,3 @@
+from echolimb.cli import main
+
+main()

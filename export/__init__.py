@@ -1,0 +1,1 @@
+"""The workstation side: importers, recipes, training, evaluation, reports and ONNX export."""

@@ -1,0 +1,1 @@
+"""Bytes to numbers and back: transports, drivers, emulators and reference firmware."""

@@ -1,0 +1,1 @@
+"""One package a device family. Each exports `DRIVERS`, which the registry finds."""

@@ -1,0 +1,1 @@
+"""What connects a real driver to an emulated device."""

@@ -1,0 +1,1 @@
+"""The operating system's serial ports, SPI, I2C and GPIO."""

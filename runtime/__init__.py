@@ -1,0 +1,1 @@
+"""The device side: recordings, features, the decoder, control, safety and the loop."""

@@ -1,0 +1,1 @@
+"""The MCAP recording format."""
