@@ -11,6 +11,7 @@ from firmware_bridge.emulation.emulators import (
     SerialEmulator,
     SpiEmulator,
 )
+from firmware_bridge.emulation.paced_clock import PacedClock
 from firmware_bridge.emulation.pty_host import PtyHost
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.streams import NS_PER_S
@@ -22,7 +23,8 @@ class EmulatedBuses:
 
     def __init__(self, emulator: object, clock: Clock | None = None) -> None:
         self.emulator = emulator
-        self._clock = clock or HostClock()
+        paced = getattr(emulator, "needs_punctual_host", False)
+        self._clock: Clock = clock or (PacedClock() if paced else HostClock())
         self._pty: PtyHost | None = None
         self._plugged_in = True
 
