@@ -1,0 +1,1 @@
+"""A simulated person who wears the sensors, for trying everything without hardware."""
