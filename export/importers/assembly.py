@@ -1,0 +1,163 @@
+"""Lays takes end to end, and writes them as one recording."""
+
+import bisect
+import itertools
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from export.importers.clock import MAX_DURATION_S, RATE_TOLERANCE
+from export.importers.labels import flatten
+from export.importers.report import StreamReport
+from export.importers.source import Event
+from export.importers.staging import Track
+from firmware_bridge.errors import InputError
+from firmware_bridge.streams import NS_PER_S, Block, SampleType, StreamSpec
+from runtime.recording.contents import Span
+from runtime.recording.writer import to_blocks
+from runtime.units import conversion_factor
+
+_SLOW_RATE_TOLERANCE = 0.25  # cameras and trackers keep their own times, and their rate wanders
+_WIDEST_FIRST: tuple[SampleType, ...] = ("float64", "float32", "int16")
+
+
+@dataclass
+class Timeline:
+    """Every take's tracks and spans, on the recording's clock, which starts at 0."""
+
+    tracks: dict[str, list[tuple[int, Track]]] = field(default_factory=dict)  # with their starts
+    spans: list[Span] = field(default_factory=list)
+    end_ns: int = 0
+
+    def add_take(
+        self,
+        tracks: Sequence[Track],
+        events: Sequence[tuple[float, Sequence[Event]]],
+        under: tuple[str, str],
+        notes: list[str],
+    ) -> None:
+        """`events` come in lists, each with the time it counts from. `under` is the label and
+        trial that hold wherever the events give none."""
+        self._check_streams(tracks)
+        zero_s = min(track.clock.start_s for track in tracks)
+
+        def place(from_s: float, time_s: float = 0.0) -> int:
+            since_s = min(max(from_s - zero_s + time_s, -MAX_DURATION_S), MAX_DURATION_S)
+            return self.end_ns + round(since_s * NS_PER_S)
+
+        starts_ns = [place(track.clock.start_s) for track in tracks]
+        ends_ns = [at + track.clock.end_ns for at, track in zip(starts_ns, tracks, strict=True)]
+        end_ns = max(ends_ns)
+        late, early = tracks[int(np.argmax(starts_ns))], tracks[int(np.argmin(ends_ns))]
+        if late.origin != early.origin and max(starts_ns) >= min(ends_ns):
+            raise InputError(
+                f"{early.origin} ends before {late.origin} begins, so they cannot be joined by"
+                " time. Put both on the same clock."
+            )
+        layers = [Span(self.end_ns, end_ns, *under)]
+        for from_s, group in events:
+            begins = sorted(event.start_s for event in group)
+            for event in group:
+                following = begins[bisect.bisect_right(begins, event.start_s) :][:1]
+                until_s = event.end_s if event.end_s is not None else next(iter(following), None)
+                start_ns = max(place(from_s, event.start_s), self.end_ns)
+                stop_ns = end_ns if until_s is None else min(place(from_s, until_s), end_ns)
+                if start_ns >= stop_ns:
+                    notes.append("Events that lie outside the signals were left out.")
+                layers.append(Span(start_ns, stop_ns, event.label, event.trial))
+        self.spans += flatten(layers)
+        for start_ns, track in zip(starts_ns, tracks, strict=True):
+            self.tracks.setdefault(track.plan.name, []).append((start_ns, track))
+        self.end_ns = end_ns
+
+    def _check_streams(self, tracks: Sequence[Track]) -> None:
+        if not self.tracks:
+            return
+        firsts = {name: placed[0][1] for name, placed in self.tracks.items()}
+        if set(firsts) != {track.plan.name for track in tracks}:
+            raise InputError(
+                f"{tracks[0].origin} holds {', '.join(t.plan.name for t in tracks)}, but"
+                f" {next(iter(firsts.values())).origin} holds {', '.join(firsts)}."
+                " Import them separately, or pair them in a map with 'join: time'."
+            )
+        for track in tracks:
+            first = firsts[track.plan.name]
+            tolerance = _SLOW_RATE_TOLERANCE if track.plan.kind == "scalar" else RATE_TOLERANCE
+            if (
+                len(track.plan.columns) != len(first.plan.columns)
+                or track.plan.echo != first.plan.echo
+                or abs(track.clock.rate_hz / first.clock.rate_hz - 1) > tolerance
+                or conversion_factor(track.plan.unit, first.plan.unit) is None
+            ):
+                raise InputError(
+                    f"'{track.plan.name}' is {_spec([track]).describe()} in {track.origin}, but"
+                    f" {_spec([first]).describe()} in {first.origin}. Import them separately."
+                )
+
+    def specs(self) -> tuple[StreamSpec, ...]:
+        return tuple(_spec([track for _, track in placed]) for placed in self.tracks.values())
+
+    def blocks(self, spec: StreamSpec) -> Iterator[Block]:
+        first_names = self.tracks[spec.name][0][1].plan.channel_names
+        for start_ns, track in self.tracks[spec.name]:
+            factor = conversion_factor(track.plan.unit, spec.unit)
+            order = _channel_order(track.plan.channel_names, first_names)
+            gap_rows = sorted(track.clock.gaps)
+            row = 0
+            for times_ns, values in zip(track.clock.times_ns, track.values, strict=True):
+                data = values if factor == 1 else values * factor
+                data = data[:, order].astype(spec.dtype).reshape(len(data), *spec.sample_shape)
+                inside = slice(*np.searchsorted(gap_rows, [row + 1, row + len(data)]))
+                cuts = [0, *(gap - row for gap in gap_rows[inside]), len(data)]
+                for begin, end in itertools.pairwise(cuts):
+                    lost = track.clock.gaps.get(row + begin, 0)
+                    yield from to_blocks(
+                        spec.name, data[begin:end], times_ns[begin:end] + start_ns, lost
+                    )
+                row += len(data)
+
+    def report(self, spec: StreamSpec) -> StreamReport:
+        tracks = [track for _, track in self.tracks[spec.name]]
+        return StreamReport(
+            name=spec.name,
+            kind=spec.kind,
+            role=spec.role,
+            channels=spec.channels,
+            channel_names=spec.channel_names,
+            samples_per_line=spec.echo.samples if spec.echo else None,
+            rate_hz=spec.rate_hz,
+            unit=spec.unit,
+            samples=sum(track.values.rows for track in tracks),
+            gaps=sum(len(track.clock.gaps) for track in tracks),
+            lost=sum(sum(track.clock.gaps.values()) for track in tracks),
+            missing=sum(track.missing for track in tracks),
+        )
+
+
+def _channel_order(own: Sequence[str], wanted: Sequence[str]) -> list[int] | slice:
+    """A later file may list the same channels in another order."""
+    own, wanted = ([name.casefold() for name in names] for names in (own, wanted))
+    if own != wanted and len(set(own)) == len(own) and sorted(own) == sorted(wanted):
+        return [own.index(name) for name in wanted]
+    return slice(None)
+
+
+def _spec(tracks: Sequence[Track]) -> StreamSpec:
+    plan = tracks[0].plan
+    dtypes = {dtype for track in tracks for dtype in track.values.dtypes}
+    if any(track.plan.unit != plan.unit for track in tracks):
+        dtypes.add("float32")
+    return StreamSpec(
+        name=plan.name,
+        kind=plan.kind,
+        role=plan.role,
+        channels=len(plan.columns) // (plan.echo.samples if plan.echo else 1),
+        rate_hz=float(statistics.median_low(track.clock.rate_hz for track in tracks)),
+        unit=plan.unit,
+        dtype=next(dtype for dtype in _WIDEST_FIRST if dtype in dtypes),
+        clip=plan.clip,
+        channel_names=plan.channel_names,
+        echo=plan.echo,
+    )
