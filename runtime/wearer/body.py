@@ -1,7 +1,7 @@
 """What the muscles do when the wearer is asked for a gesture or a target.
 
-sEMG sees a muscle's activation. Ultrasound sees its shortening, which comes a little later, levels
-off as force rises, and also follows the joint's angle and the arm's posture.
+sEMG sees a muscle's activation. Ultrasound sees its shape, which follows its tension (a little
+later, and levelling off as force rises), the joint's angle and the arm's posture.
 """
 
 import math
@@ -29,7 +29,8 @@ _ELECTROMECHANICAL_DELAY_NS = 40 * NS_PER_MS
 
 # Standard deviations from one repetition to the next.
 _EFFORT_SPREAD = 0.15
-_MUSCLE_SPREAD = 0.18
+_MUSCLE_SPREAD = 0.2
+_STRAY_ACTIVATION = 0.15  # of the busiest muscle's: others join in, differently each time
 _POSTURE_SPREAD = 0.035
 # Standard deviations over time.
 _UNSTEADINESS = 0.13
@@ -37,7 +38,7 @@ _SWAY = 0.035
 _DRIFT = 0.02
 
 _RESTING_TONE = 0.008
-_HALF_SHORTENING_ACTIVATION = 0.45
+_HALF_TENSION_ACTIVATION = 0.45
 _FULL_SHORTENING_DEG = 120.0
 _HALF_EFFORT_NM = 80.0
 
@@ -97,15 +98,17 @@ class Body:
         """From about 0 to 1, shape (n, muscles)."""
         return self._unsteady(self._intended(times_ns), times_ns) + _RESTING_TONE
 
-    def shortening(self, times_ns: Times) -> Array:
-        """0 at rest, about 1 at the shortest, below 0 when stretched; shape (n, muscles)."""
+    def shape(self, times_ns: Times) -> Array:
+        """Each muscle's tension, then how far posture has shortened it; shape (n, 2 * muscles).
+
+        Both are 0 at rest and about 1 at the most. A stretched muscle's shortening is below 0.
+        """
         times_ns = times_ns - _ELECTROMECHANICAL_DELAY_NS
         intended = self._intended(times_ns)
         activation = self._unsteady(intended, times_ns)
-        shortening: Array = activation / (activation + _HALF_SHORTENING_ACTIVATION)
-        shortening += intended[:, _POSTURE]
-        shortening += _SWAY * self._sway.at(times_ns) + _DRIFT * self._drift.at(times_ns)
-        return shortening
+        tension = activation / (activation + _HALF_TENSION_ACTIVATION)
+        sway = _SWAY * self._sway.at(times_ns) + _DRIFT * self._drift.at(times_ns)
+        return np.hstack([tension, intended[:, _POSTURE] + sway])
 
     def targets(self, times_ns: Times) -> dict[str, Array]:
         """What each followed target really is, which trails what was asked; each shape (n,)."""
@@ -127,6 +130,9 @@ class Body:
 
     def _new_repetition(self, label: str) -> Array:
         activation = gesture_pattern(self._anatomy, label)
+        activation += activation.max() * np.abs(
+            self._rng.normal(0, _STRAY_ACTIVATION, MUSCLE_COUNT)
+        )
         activation *= self._rng.lognormal(0, _EFFORT_SPREAD)
         activation *= self._rng.lognormal(0, _MUSCLE_SPREAD, MUSCLE_COUNT)
         return np.concatenate([activation, self._rng.normal(0, _POSTURE_SPREAD, MUSCLE_COUNT)])

@@ -13,19 +13,19 @@ from runtime.wearer.chance import Wander, generator
 from runtime.wearer.fit import Fit, converter_range
 from runtime.wearer.tissue import DEEPEST_MM, Layers
 
-_SPECKLE_LEVEL = 0.13
+_SPECKLE_LEVEL = 0.19
 _GAIN_SET_AT_MM = 12.0  # whatever the frequency, the gain gives that level at this depth
 _ABSORPTION_DB_PER_MM_MHZ = 0.1  # there and back
 _SPREADING_DB_PER_MM = 0.25
-_ECHO_FREQUENCY = 0.87  # of the transducer's: tissue takes more from the top of the band
-_BANDWIDTH = 0.17  # the spectrum's standard deviation, as a share of the transducer's frequency
-_NOISE_LEVEL = 0.004
-_OFFSET = 0.1
-_RECOVERY_US = 2.5  # the receiver is thrown to its rail when it is switched in
+_ECHO_FREQUENCY = 0.81  # of the transducer's: tissue takes more from the top of the band
+_BANDWIDTH = 0.19  # the spectrum's standard deviation, as a share of the transducer's frequency
+_NOISE_LEVEL = 0.0037
+_OFFSET = 0.18
+_RECOVERY_US = 2.0  # the receiver is thrown to its rail when it is switched in
 _RING_DOWN_LEVEL = 3.0
 # state: (share of the echoes that gets through, periods in which the ringing falls to 1/e)
 _COUPLING = {"coupled": (1.0, 4.0), "dry": (0.1, 7.0), "lifted": (0.0, 10.0)}
-_SLIP_MM = 0.15
+_SLIP_MM = 0.5
 _GAIN_DRIFT = 0.03
 
 _GRID_PER_PERIOD = 4
@@ -64,7 +64,7 @@ class EchoSensor:
         self._ringing = {state: self._ring_down(state) for state in _COUPLING}
         since_first_us = np.arange(echo.samples) * 1e6 / echo.sampling_hz
         recovery = np.exp(-since_first_us / _RECOVERY_US) - np.exp(-since_first_us / 0.3)
-        self._baseline = (_OFFSET - 1.6 * recovery).astype(np.float32)
+        self._baseline = (_OFFSET - 1.8 * recovery).astype(np.float32)
 
     def sample(self, times_ns: Times, fit: Fit) -> Array:
         if fit.shift_mm != self._shift_mm:
@@ -104,8 +104,8 @@ class EchoSensor:
 
     def _tissue_echoes(self, times_ns: Times) -> Array:
         """Complex amplitudes at each sample's depth, shape (n, channels, samples)."""
-        shortening = self._body.shortening(times_ns).astype(np.float32)
-        deeper_mm, across_mm, gain = np.tensordot(shortening, self._response, 1).swapaxes(0, 1)
+        shape = self._body.shape(times_ns).astype(np.float32)
+        deeper_mm, across_mm, gain = np.tensordot(shape, self._response, 1).swapaxes(0, 1)
         slip, coupling = np.split(self._drift.at(times_ns)[:, :, None], 2, axis=1)
         depth_mm = self._depth_mm + deeper_mm
         facing = np.cos(self._phase + self._turn * (across_mm + _SLIP_MM * slip))

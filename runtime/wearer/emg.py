@@ -11,8 +11,8 @@ from runtime.wearer.fit import Fit, converter_range
 
 FULL_SCALE_UV = 2500.0  # what an amplifier of unknown gain is taken to fill its converter with
 
-_NEAREST_MUSCLE_UV = 450.0  # RMS at full activation, 10 mm away
-_FALL_OFF_POWER = 2.2
+_NEAREST_MUSCLE_UV = 380.0  # RMS at full activation, 10 mm away
+_FALL_OFF_POWER = 1.7
 _LOCAL_SHARE = 0.35  # of the power: motor units so near that no other electrode hears them
 _NOISE_UV = 3.5
 _MAINS_UV = 3.0
@@ -81,7 +81,8 @@ class _ColouredNoise:
     def _tile(self) -> Array:
         sources, bins = self._amplitudes.shape
         white = self._rng.standard_normal((sources, 2 * bins), np.float32).view(np.complex64)
-        return (np.fft.irfft(white * self._amplitudes) * self._window).T
+        tile: Array = np.fft.irfft(white * self._amplitudes) * self._window
+        return tile.T
 
 
 def _spectra(rate_hz: float, depth_mm: Array, white_sources: int) -> Array:

@@ -164,4 +164,6 @@ def protocol_names() -> list[str]:
 
 def load_protocol(name_or_path: str | Path) -> Protocol:
     """A built-in protocol, which has its recipe's name, or a user's file."""
+    if str(name_or_path).casefold() == "default-gestures":  # the default recipe's full name
+        name_or_path = "default"
     return load_yaml(find_yaml(name_or_path, BUILT_IN_FOLDER, "protocol"), Protocol, "protocol")

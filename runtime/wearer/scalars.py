@@ -52,7 +52,7 @@ class ScalarSensor:
         return np.tile(row, (len(times_ns), 1))
 
     def _thickness(self, times_ns: Times, fit: Fit) -> Array:
-        thickness_mm = self._layers.thickness_mm(self._body.shortening(times_ns), fit.shift_mm)
+        thickness_mm = self._layers.thickness_mm(self._body.shape(times_ns), fit.shift_mm)
         noise_mm = self._rng.normal(0, _THICKNESS_NOISE_MM, thickness_mm.shape)
         return (thickness_mm + noise_mm) * self._per("mm")
 

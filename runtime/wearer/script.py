@@ -64,8 +64,7 @@ def _tracking_trial(
     times_ns = np.arange(start_ns, end_ns, _FOLLOW_STEP_NS)
     moved_s = np.maximum(times_ns - moving_ns, 0) / NS_PER_S
     traces = {name: _trace(t, index, moved_s, rng) for name, t in tracking.targets.items()}
-    # A cue that is new makes the wearer settle afresh, so no two trials share a posture.
-    requests: list[Request] = [(start_ns, REST if index % 2 else "")]
+    requests: list[Request] = []
     for step, time_ns in enumerate(times_ns.tolist()):
         requests.append((time_ns, {name: float(trace[step]) for name, trace in traces.items()}))
     return Trial(requests, [Span(moving_ns, end_ns, trial=str(index + 1))])
