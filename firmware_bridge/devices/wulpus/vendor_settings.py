@@ -42,6 +42,7 @@ VENDOR_KEYS = {
     "gain_slope_code": "vga_slope_code",
 }
 _REQUIRED_KEYS = ("meas_period", "sampling_freq", "pulse_freq")
+_VENDOR_TIMING = {"mux_to_rx_us": 500, "first_sample_us": 503}  # for a file that gives none
 _FLAGS = {"enabled": True, "true": True, "1": True, "disabled": False, "false": False, "0": False}
 
 
@@ -54,7 +55,10 @@ class Switching(Settings, frozen=True, kw_only=True):
 
 
 class ProbeSettings(Settings, frozen=True, kw_only=True):
-    """Times within a shot count from its start. The last three keys are the PRO's alone."""
+    """The timing within a shot and the gain default to the vendor's forearm example.
+
+    Times within a shot count from its start. The last three keys are the PRO's alone.
+    """
 
     channels: int | None = None
     switching: tuple[Switching, ...] = ()
@@ -66,11 +70,11 @@ class ProbeSettings(Settings, frozen=True, kw_only=True):
     sampling_hz: float = 8_000_000
     samples: int = 400
     gain_db: float = 13.0
-    mux_to_rx_us: float = 500
+    mux_to_rx_us: float = 494
     pulse_start_us: float = 500
     adc_on_us: float = 5
     amplifier_on_us: float = 5
-    first_sample_us: float = 503
+    first_sample_us: float = 509
     restart_capture_us: float = 3000
     capture_timeout_us: float = 3000
     envelope: bool = False
@@ -159,7 +163,7 @@ def parse_settings(
         raise InputError(
             f"{source} holds WULPUS channel switching. Name the other file, uss_config.json."
         )
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = dict(_VENDOR_TIMING)
     unknown = set(document) - set(VENDOR_KEYS.values())
     for field in msgspec.structs.fields(ProbeSettings):
         if (key := VENDOR_KEYS.get(field.name)) is None:
