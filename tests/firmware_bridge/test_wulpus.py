@@ -124,6 +124,23 @@ def test_silence_while_running_is_a_fault_but_a_stalled_host_is_not():
     assert fault_of(lambda: run(rig, 0.5, 0.1)).fault == "silent"
 
 
+def test_a_backlog_that_comes_in_small_reads_is_old_and_not_a_fault():
+    rig = opened(channels=8)
+    rig.clock.sleep(4)
+    backlog = rig.chip.exchange(b"", rig.clock.now_ns())
+    pieces = [backlog[start : start + 4095] for start in range(0, len(backlog), 4095)]
+    rig.chip.exchange = lambda data, now_ns: pieces.pop(0)
+    blocks = [block for _ in range(len(pieces)) for block in rig.device.read()]
+    assert len(blocks) == 25
+    assert np.abs(lateness_ms(blocks)).max() <= 1
+
+
+def test_a_flow_of_damaged_shots_is_a_fault():
+    rig = opened()
+    rig.chip.exchange = lambda data, now_ns: b"\x55" * 813
+    assert fault_of(lambda: run(rig, 3, 0.02)).fault == "garbled"
+
+
 def test_another_device_on_the_port_is_told_from_a_silent_probe():
     class Modem(WulpusEmulator):
         def exchange(self, data, now_ns):
@@ -244,7 +261,7 @@ def test_the_vendors_files_set_the_stream(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"channels": 9}, "0 to 7|1 to 8"),
+        ({"channels": 9}, "1 to 8 channels, not 9"),
         ({"shot_period_us": 10_000}, "19990 to 2000000"),
         ({"supply_on_us": 195_300}, "never comes on"),
         ({"sampling_hz": 5e6}, "Choose from: 8000000"),

@@ -90,6 +90,14 @@ def switch_masks(shot: Switching, firmware: Firmware) -> tuple[int, int]:
     return tx_mask, sum(1 << 2 * c for c in rx)
 
 
+def check_channel_count(channels: int, firmware: Firmware) -> None:
+    """The vendor's packer lets the package grow instead, which shifts every later command."""
+    if not 1 <= channels <= firmware.max_channels:
+        raise InputError(
+            f"{firmware.title} takes 1 to {firmware.max_channels} channels, not {channels}."
+        )
+
+
 def config_package(
     probe: ProbeSettings, masks: Sequence[tuple[int, int]], firmware: Firmware
 ) -> bytes:
@@ -104,11 +112,7 @@ def config_package(
             )
         return value
 
-    # The vendor's packer lets the package grow, which shifts every later command.
-    if not 1 <= len(masks) <= firmware.max_channels:
-        raise InputError(
-            f"{firmware.title} takes 1 to {firmware.max_channels} channels, not {len(masks)}."
-        )
+    check_channel_count(len(masks), firmware)
     package = _CONFIGURE + struct.pack(
         "<HHIIBHHB",
         timer_ticks(within("supply_on_us", 0, 2_000_000)),

@@ -42,6 +42,7 @@ class Wulpus:
         self._clock_fit = ClockFit()
         self._first_blocks: list[Block] = []
         self._last_frame_ns = self._buses.now_ns()
+        self._bytes_since_frame = 0
         self._skipped_at_last_frame = 0
         self._uncounted_ns = 0.0
 
@@ -69,10 +70,15 @@ class Wulpus:
     def read(self) -> list[Block]:
         if self._port is None:
             raise DeviceError("closed", f"{self._firmware.title} is not open.")
-        shots = self._parser.feed(self._port.read())
+        data = self._port.read()
         now_ns = self._buses.now_ns()
+        self._bytes_since_frame += len(data)
+        shots = self._parser.feed(data)
         blocks, self._first_blocks = self._first_blocks + self._assemble(shots, now_ns), []
-        if not blocks and now_ns - self._last_frame_ns > self._patience_ns:
+        # After the host has stalled, a terminal hands over its backlog less than a frame at a time.
+        frame_bytes = codec.SHOT_BYTES * self._spec.channels
+        had_its_chance = not data or self._bytes_since_frame > _GRACE_FRAMES * frame_bytes
+        if not blocks and had_its_chance and now_ns - self._last_frame_ns > self._patience_ns:
             raise self._gone_quiet()
         return blocks
 
@@ -130,6 +136,7 @@ class Wulpus:
             self._uncounted_ns += self._clock_fit.observe(newest_ns, now_ns)
         if frames:
             self._last_frame_ns = now_ns
+            self._bytes_since_frame = 0
             self._skipped_at_last_frame = self._parser.skipped_bytes
         return [self._block(frame, now_ns) for frame in frames]
 

@@ -71,6 +71,7 @@ class WulpusProSettings(WulpusSettings, frozen=True, kw_only=True):
 
 def package_for(probe: ProbeSettings, firmware: codec.Firmware) -> bytes:
     """Also refuses what the probe would accept and then measure nothing with."""
+    codec.check_channel_count(probe.channel_count, firmware)
     masks = [codec.switch_masks(shot, firmware) for shot in probe.shots]
     package = codec.config_package(probe, masks, firmware)
     for channel, shot in enumerate(probe.shots):
