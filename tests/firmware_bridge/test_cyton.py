@@ -135,6 +135,15 @@ def test_a_backlog_keeps_its_old_times_and_loses_nothing():
     assert block.arrival_ns - block.times_ns[0] == pytest.approx(4 * S, rel=0.01)
 
 
+def test_a_lasting_change_of_delay_is_not_counted_as_loss():
+    rig = bench("cyton")
+    rig.board.open()
+    run(rig, 2)
+    exchange = rig.chip.exchange
+    rig.chip.exchange = lambda data, now_ns: exchange(data, now_ns - S // 10)
+    assert sum(block.lost for block in run(rig, 3)) == 0
+
+
 def test_a_board_left_streaming_is_stopped_and_reset():
     rig = bench("cyton")
     rig.chip.exchange(b"b", 0)

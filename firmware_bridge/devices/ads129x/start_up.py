@@ -14,7 +14,7 @@ _RESET_S = 0.001
 _REFERENCE_S = 0.15
 _FIRST_EDGE_S = 0.2
 _SETTLE_NS = 10 * NS_PER_MS
-_TEST_NS = 300 * NS_PER_MS  # more than half a period of the test signal
+_TEST_NS = 400 * NS_PER_MS  # each level of the test signal then shows for 140 ms or more
 _TEST_AMPLITUDE_PER_V = 1 / 2400
 _RATE_TOLERANCE = 0.1  # the internal clock can be 2.5 % off
 # Bit 6 of CONFIG2 reads either way on the ADS1298, and bit 0 of CONFIG3 is a status.

@@ -136,12 +136,12 @@ class CytonBoard:
         if gaps[0] and len(packets) <= _FRESH_PACKETS:
             # The counter comes round every 1.024 s, so the silence must tell how often it did.
             unexplained = (now_ns - self._heard_ns) / _PERIOD_NS - sum(gaps) - len(packets)
-            gaps[0] += max(round(unexplained / codec.COUNTER_VALUES), 0) * codec.COUNTER_VALUES
+            gaps[0] += _whole_turns(unexplained)
         indices = self._index + np.cumsum(np.add(gaps, 1))
         self._index = int(indices[-1])
         device_ns = indices * _PERIOD_NS
         # Any turns of the counter that were missed above show up, later, as a step in time.
-        gaps[0] += round(self._fit.observe(device_ns[-1], now_ns) / _PERIOD_NS)
+        gaps[0] += _whole_turns(self._fit.observe(device_ns[-1], now_ns) / _PERIOD_NS)
         times_ns = self._fit.to_host(device_ns)
         data = codec.counts(packets).take(self._columns, axis=1)
         starts = [row for row, gap in enumerate(gaps) if gap or not row]
@@ -149,3 +149,8 @@ class CytonBoard:
             Block(self._name, data[a:b], times_ns[a:b], now_ns, gaps[a], int(device_ns[b - 1]))
             for a, b in zip(starts, [*starts[1:], len(packets)], strict=True)
         ]
+
+
+def _whole_turns(packets: float) -> int:
+    """The nearest number of packets that could go missing without the counter showing it."""
+    return max(round(packets / codec.COUNTER_VALUES), 0) * codec.COUNTER_VALUES
