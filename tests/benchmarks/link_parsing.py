@@ -30,7 +30,7 @@ REPEATS = 5
 
 class Noise:
     def __init__(self):
-        self._values = np.random.default_rng(0).normal(0, 2000, 4 * 8192)
+        self._values = np.random.default_rng(0).normal(0, 500, 4 * 8192)
 
     def sample(self, spec, times_ns):
         return spec.physical(np.resize(self._values, (len(times_ns), *spec.sample_shape)))

@@ -21,12 +21,20 @@ _STREAMS = (
         kind="amode",
         channels=4,
         rate_hz=10.0,
+        unit="counts",
         dtype="int16",
-        scale=0.0001,
+        clip=(-2048.0, 2047.0),
         echo=EchoSpec(samples=8192, sampling_hz=100e6, transducer_hz=5e6),
     ),
     StreamSpec(
-        name="emg", kind="emg", channels=8, rate_hz=1000.0, unit="uV", dtype="int16", scale=0.25
+        name="emg",
+        kind="emg",
+        channels=8,
+        rate_hz=1000.0,
+        unit="uV",
+        dtype="int16",
+        scale=0.25,
+        clip=(-32768.0, 32767.0),
     ),
 )
 _JOINTS = tuple(

@@ -24,7 +24,7 @@ both_transports = pytest.mark.parametrize("transport", ["serial", "spi"])
 
 class Ramp:
     def sample(self, spec, times_ns):
-        counts = np.arange(np.prod(spec.sample_shape)).reshape(spec.sample_shape)
+        counts = np.arange(np.prod(spec.sample_shape)).reshape(spec.sample_shape) % 2039
         return np.broadcast_to(spec.physical(counts), (len(times_ns), *spec.sample_shape))
 
 
@@ -60,7 +60,7 @@ def test_big_frames_and_semg_arrive_whole(transport):
     blocks = bench.read_for(2.05, step_s=0.001)
     frames = joined(of("amode", blocks))
     assert frames.shape == (20, 4, 8192)
-    assert (frames.reshape(20, -1) == np.arange(4 * 8192)).all()
+    assert (frames.reshape(20, -1) == np.arange(4 * 8192) % 2039).all()
     assert len(joined(of("emg", blocks))) >= 2030
     assert {(block.lost, block.lead_off) for block in of("emg", blocks)} == {(0, 0b101)}
     assert bench.driver.lost_frames == 0

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from firmware_bridge.devices.link.framing import FrameParser, encode_frame
 from firmware_bridge.devices.link.messages import (
@@ -20,6 +21,7 @@ from firmware_bridge.devices.link.messages import (
 )
 from firmware_bridge.joints import Command, JointSpec
 from firmware_bridge.streams import NS_PER_MS, EchoSpec, StreamSpec
+from runtime.rig.file import load_rig
 from tests.firmware_bridge.link import compiled
 from tests.firmware_bridge.link.bench import actuator_bench, board_bench, joined, of
 from tests.firmware_bridge.link.strategies import noise, traffic
@@ -226,8 +228,9 @@ def test_the_emulator_answers_as_the_c_library_does(programs, mode, script):
 def test_the_sensor_sketch_streams_to_the_driver(boot):
     bench = board_bench(boot("Sensor"))
     (spec,) = bench.driver.open()
+    assert (replace(spec, name="emg"),) == load_rig("link-hand").boards[0].settings.emulated_streams
     assert spec.describe() == "emg, 2 ch at 1000 Hz, uV"
-    assert spec.physical(np.array([0, 512])) == pytest.approx([-12500, 0], abs=0.01)
+    assert spec.physical(np.array([0, 512])) == pytest.approx([-2500, 0], abs=0.01)
     blocks = bench.read_for(2.01)
     ramp = np.arange(2000) % 512
     assert np.array_equal(joined(blocks)[:2000], np.stack([ramp, ramp + 512], axis=1))

@@ -8,7 +8,7 @@ const uint32_t PERIOD_US = 1000;
 const uint8_t BLOCK_SAMPLES = 5;  // a frame then fits an Uno's 64-byte buffer, so no write waits
 const int16_t FULL_SCALE = 1023;
 const float REFERENCE_UV = 5e6;
-const float AMPLIFIER_GAIN = 200;  // set this to your amplifier's
+const float AMPLIFIER_GAIN = 1000;  // set this to your amplifier's
 
 EcholimbLink<decltype(Serial)> host;
 elink_config config;
