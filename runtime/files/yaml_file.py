@@ -140,6 +140,8 @@ class YamlValue:
         if tagged:
             tag_field = str(next(iter(tagged.values())).tag_field)
             if (tag := self.get(tag_field)) is None:
+                if len(tagged) == 1:
+                    return self._struct(*tagged.values())
                 choices = ", ".join(map(str, tagged))
                 raise self.error(f"{self._subject()} needs the key '{tag_field}': {choices}.")
             return self._struct(tagged[tag._choice(tuple(tagged))])

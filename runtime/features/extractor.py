@@ -1,0 +1,35 @@
+"""What the feature families have in common."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from firmware_bridge.streams import Array, Times
+
+
+@dataclass(frozen=True, slots=True)
+class Feature:
+    name: str
+    channels: tuple[int, ...]  # those that it is computed from
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """The features of one window or frame of one stream."""
+
+    start_ns: int  # the first sample's time
+    time_ns: int  # the last sample's time
+    features: Array  # (features,); NaN where they rest on a sample that is not a number
+    signal: Array  # (channels, samples) as measured, in the model's unit
+    processed: Array  # the filtered window, or the compressed envelope
+    lead_off: int = 0
+
+
+class Extractor(Protocol):
+    features: list[Feature]
+    window: int  # samples a row, along the last axis of `Row.signal`
+
+    def push(self, values: Array, times_ns: Times, lost: int, lead_off: int) -> list[Row]:
+        """`values` is (n, channels) or (n, channels, samples). Any cutting gives the same rows."""
+
+    def once(self, signal: Array) -> Row:
+        """One window or frame, (channels, samples), with no past. Leaves `push` undisturbed."""
