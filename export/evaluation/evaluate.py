@@ -1,0 +1,90 @@
+"""Scores a model on recordings, through the decoder that runs on the device."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from export.evaluation.scores import Scores, score
+from firmware_bridge.errors import InputError
+from firmware_bridge.streams import Array
+from runtime.decoding.decoder import Decoder
+from runtime.decoding.intent import Intent
+from runtime.features.table import blocks_in_step
+from runtime.labels import label_key
+from runtime.progress import Progress, no_progress
+from runtime.recording.reader import Recording
+from runtime.recording.truth import span_indices, target_values
+
+
+class Evaluation(Scores, frozen=True, kw_only=True):
+    simulated: bool  # the model or a recording is
+    undecided: int  # windows in which the decoder reported a problem; they count as wrong labels
+    unknown_labels: tuple[str, ...]  # in the recordings but not the model; they count as wrong
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """A recording's decisions whose whole window lies inside one label and trial."""
+
+    intents: list[Intent]
+    true_labels: Array  # (n,) text, spelt as the model spells it
+    true_values: Array  # (n, targets)
+
+
+def decide(decoder: Decoder, recording: Recording, progress: Progress = no_progress) -> Decisions:
+    stream = decoder.stream(recording.streams.values(), recording.name)
+    steps = blocks_in_step(recording, stream.matches, f"Decoding {recording.name}", progress)
+    intents = [intent for blocks in steps for intent in stream.push_blocks(blocks)]
+    # Until every stream has begun, there is nothing to decide from.
+    first = next((index for index, intent in enumerate(intents) if not intent.problem), 0)
+    intents = intents[first:]
+    starts_ns = np.array([intent.start_ns for intent in intents], np.int64)
+    ends_ns = np.array([intent.time_ns for intent in intents], np.int64)
+    index = span_indices(recording.spans, starts_ns, ends_ns)
+    inside = index >= 0 if recording.spans else np.ones(len(intents), bool)
+    spelling = {label_key(label): label for label in decoder.labels}
+    labels = [
+        span.label
+        if span.label in decoder.labels
+        else spelling.get(label_key(span.label), span.label)
+        for span in recording.spans
+    ]
+    units = {target.name: target.unit for target in decoder.targets}
+    return Decisions(
+        [intent for intent, is_inside in zip(intents, inside, strict=True) if is_inside],
+        np.array([*labels, ""], object)[index[inside]],
+        target_values(recording, units, ends_ns[inside]),
+    )
+
+
+def evaluate(
+    decoder: Decoder, recordings: Sequence[Recording], progress: Progress = no_progress
+) -> Evaluation:
+    if not recordings:
+        raise InputError("Evaluation needs at least one recording.")
+    parts = [decide(decoder, recording, progress) for recording in recordings]
+    intents = [intent for part in parts for intent in part.intents]
+    true_labels = np.concatenate([part.true_labels for part in parts])
+    present = [label for label in dict.fromkeys(true_labels) if label]
+    shares_labels = any(label in decoder.labels for label in present)
+    values = [[i.values.get(t.name, np.nan) for t in decoder.targets] for i in intents]
+    scores = score(
+        true_labels if shares_labels else None,
+        np.array([intent.label or "" for intent in intents], object),
+        decoder.targets,
+        np.concatenate([part.true_values for part in parts]),
+        np.array(values).reshape(len(intents), len(decoder.targets)),
+    )
+    if not scores.decisions:
+        known = ", ".join([*decoder.labels, *(target.name for target in decoder.targets)])
+        raise InputError(
+            f"There is nothing to score: {recordings[0].name} has no whole window with any of the"
+            f" model's labels or targets ({known}). See what it holds with 'echolimb info'."
+        )
+    return Evaluation(
+        **{name: getattr(scores, name) for name in Scores.__struct_fields__},
+        simulated=decoder.model.card.simulated or any(r.simulated for r in recordings),
+        undecided=sum(bool(intent.problem) for intent in intents),
+        unknown_labels=tuple(n for n in present if shares_labels and n not in decoder.labels),
+    )

@@ -1,0 +1,13 @@
+format: 1
+description: Finger gestures from four A-mode lines, after Yang et al.
+amode:
+  # At 100 MHz: 20 samples off each end, and segments of 280.
+  trim_start_mm: 0.154
+  trim_end_mm: 0.154
+  segment_mm: 2.156
+  features: [slope, intercept]
+classifier:
+  type: lda
+protocol:
+  skip_start_s: 1
+  skip_end_s: 1

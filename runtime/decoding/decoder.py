@@ -1,0 +1,152 @@
+"""The decoder: one frame or window at a time, or as a stream."""
+
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from firmware_bridge.errors import InputError, suggest
+from firmware_bridge.streams import Array, Block, StreamSpec
+from runtime.decoding.intent import Intent
+from runtime.features.fusion import FeatureStream, Moment, make_extractor
+from runtime.features.matching import Match, match_streams
+from runtime.model.card import Target
+from runtime.model.file import Model
+from runtime.recording.from_arrays import as_numbers
+
+
+class Decoder:
+    """A model with its features. Not for use from two threads at once."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        inputs = model.card.inputs
+        self.streams: dict[str, StreamSpec] = {each.stream.name: each.stream for each in inputs}
+        self.labels: tuple[str, ...] = model.card.labels
+        self.targets: tuple[Target, ...] = model.card.targets
+        self._extractors = {each.stream.name: make_extractor(each) for each in inputs}
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        return cls(Model.load(Path(path)))
+
+    @property
+    def window_shapes(self) -> dict[str, tuple[int, int]]:
+        """The (channels, samples) that `decode` takes of each stream."""
+        return {n: (self.streams[n].channels, e.window) for n, e in self._extractors.items()}
+
+    def decode(self, signals: Mapping[str, ArrayLike]) -> Intent:
+        """Decide from one A-mode frame or sEMG window of each stream, in the model's units.
+
+        Each is (channels, samples). Of a longer window, the newest samples are used.
+        """
+        if signals.keys() != self._extractors.keys():
+            _check_names(signals, self.streams)
+            missing = ", ".join(f"'{name}'" for name in self.streams if name not in signals)
+            raise InputError(f"The model also needs {missing}. Give every stream that it reads.")
+        rows = tuple(
+            extractor.once(_one_window(self.streams[name], signals[name], extractor.window))
+            for name, extractor in self._extractors.items()
+        )
+        return _decide(self.model, Moment(0, rows))
+
+    def stream(
+        self, offered: Iterable[StreamSpec] | None = None, offerer: str = "the source"
+    ) -> "DecoderStream":
+        """A fresh stream of decisions. `offered` describes what will be pushed, if it may differ
+        from the model's own streams; one that does not fit is refused here."""
+        needed = list(self.streams.values())
+        if offered is None:
+            return DecoderStream(self.model, [Match(spec, 1.0, 0.0) for spec in needed])
+        return DecoderStream(self.model, match_streams(needed, offered, self.model.name, offerer))
+
+
+class DecoderStream:
+    def __init__(self, model: Model, matches: list[Match]) -> None:
+        self._model = model
+        self.matches = matches
+        self._features = FeatureStream(model.card.inputs, matches)
+        self._specs = {match.found.name: match.found for match in matches}
+        self._pushed = dict.fromkeys(self._specs, 0)
+
+    def push(self, samples: Mapping[str, ArrayLike]) -> list[Intent]:
+        """Add new samples of any streams, and get the decisions that they complete.
+
+        Time runs down the first axis: (n, channels), or (n, channels, samples) for A-mode. Streams
+        start together at their nominal rates, and a decision waits until all have reached it.
+        """
+        _check_names(samples, self._specs)
+        arrays = {name: _some_samples(self._specs[name], data) for name, data in samples.items()}
+        blocks = []
+        for name, data in arrays.items():
+            if len(data):
+                times_ns = self._specs[name].times_ns(self._pushed[name], len(data))
+                blocks.append(Block(name, data, times_ns, int(times_ns[-1])))
+                self._pushed[name] += len(data)
+        next_ns = min(int(self._specs[n].times_ns(at, 1)[0]) for n, at in self._pushed.items())
+        return self.push_blocks(blocks, next_ns - 1)
+
+    def push_blocks(self, blocks: Iterable[Block], until_ns: int | None = None) -> list[Intent]:
+        """The same for timed blocks. Nothing waits: a decision uses the newest data there is."""
+        moments = self._features.push(blocks, until_ns)
+        return [_decide(self._model, moment) for moment in moments]
+
+
+def _decide(model: Model, moment: Moment) -> Intent:
+    card = model.card
+    time_ns, start_ns = moment.time_ns, moment.start_ns
+    if (features := moment.features()) is None:
+        name = card.inputs[moment.rows.index(None)].stream.name
+        return Intent(time_ns=time_ns, start_ns=start_ns, problem=f"no recent data from '{name}'")
+    outputs = model.predict(features[None])[0].tolist() if np.isfinite(features).all() else None
+    if outputs is None or not math.isfinite(sum(outputs)):
+        problem = "the signal holds values that are not numbers"
+        return Intent(time_ns=time_ns, start_ns=start_ns, problem=problem)
+    count = len(card.labels)
+    confidence = max(outputs[:count], default=1.0)
+    return Intent(
+        time_ns=time_ns,
+        start_ns=start_ns,
+        label=card.labels[outputs.index(confidence)] if count else None,
+        confidence=confidence,
+        probabilities=dict(zip(card.labels, outputs, strict=False)),
+        values={t.name: value for t, value in zip(card.targets, outputs[count:], strict=True)},
+    )
+
+
+def _check_names(given: Iterable[str], known: Mapping[str, StreamSpec]) -> None:
+    for name in given:
+        if name not in known:
+            raise InputError(f"The model reads no stream '{name}'. {suggest(name, known)}")
+
+
+def _one_window(spec: StreamSpec, values: ArrayLike, samples: int) -> Array:
+    signal = as_numbers(spec.name, values)
+    if signal.shape == (spec.channels, samples):
+        return signal
+    shape = signal.shape
+    if signal.ndim == 1 and (spec.channels == 1 or samples == 1):
+        signal = signal.reshape((1, -1) if spec.channels == 1 else (-1, 1))
+    elif signal.ndim == 2 and len(signal) != spec.channels:
+        signal = signal.T  # the channel count shows which way round it is
+    if signal.ndim == 2 and len(signal) == spec.channels:
+        spare = signal.shape[1] - samples
+        if spare == 0 or (spare > 0 and not spec.echo):
+            return signal[:, spare:]
+    raise InputError(
+        f"'{spec.name}' is shaped {shape}, but the model needs {spec.channels} channels x"
+        f" {samples} samples."
+    )
+
+
+def _some_samples(spec: StreamSpec, values: ArrayLike) -> Array:
+    data = as_numbers(spec.name, values)
+    if data.ndim == 1 and spec.sample_shape == (1,):
+        data = data[:, None]
+    if data.shape[1:] != spec.sample_shape:
+        wanted = ", ".join(map(str, spec.sample_shape))
+        raise InputError(f"'{spec.name}' is shaped {data.shape}. Push it as (n, {wanted}).")
+    return data.copy() if spec.echo else data  # a frame may be held after its caller reuses it

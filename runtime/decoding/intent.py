@@ -1,0 +1,18 @@
+"""What the decoder makes of the wearer at one moment."""
+
+import msgspec
+
+
+class Intent(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """One raw decision, before rejection or voting."""
+
+    time_ns: int = 0  # of the newest sample in it
+    start_ns: int = 0  # of the oldest
+    label: str | None = None  # None from a model with no gestures, or when there is a `problem`
+    confidence: float = 0.0  # the label's probability; 1 from a model with no gestures
+    probabilities: dict[str, float] = msgspec.field(default_factory=dict)
+    values: dict[str, float] = msgspec.field(default_factory=dict)  # each in its target's unit
+    effort: float | None = None  # 0 at rest, 1 at the strongest of training; None if unknown
+    degraded: str = ""  # what was left out to make this decision, and why
+    without: tuple[str, ...] = ()  # the streams that were left out whole
+    problem: str = ""  # why no decision could be made

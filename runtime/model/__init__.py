@@ -1,0 +1,1 @@
+"""The model file: an ONNX graph and the card that describes it."""
