@@ -1,0 +1,90 @@
+"""The public functions. They take paths or objects, and import their machinery when called."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from echolimb.extras import needs_extra
+from firmware_bridge.errors import InputError
+from runtime.decoding.decoder import Decoder
+from runtime.files.atomic import atomic_output, check_output
+from runtime.files.kinds import file_kind
+from runtime.progress import Progress, no_progress
+from runtime.recording.reader import Recording
+
+if TYPE_CHECKING:
+    from export.evaluation.evaluate import Evaluation
+    from export.training.train import Training
+    from runtime.control.tally import Summary
+
+RecordingLike = Recording | str | Path
+ModelLike = Decoder | str | Path
+
+
+def train(
+    recordings: RecordingLike | Iterable[RecordingLike],
+    output: str | Path,
+    *,
+    recipe: str | Path | None = None,
+    progress: Progress = no_progress,
+) -> "Training":
+    """Train, cross-validate by trial, and write a checked ONNX model to `output`.
+
+    With no recipe, the default decoder for the streams and the labels or targets present.
+    """
+    opened = open_recordings(recordings)
+    check_model_output(Path(output))
+    with needs_extra("Training"):
+        from export.training.train import train as train_model
+
+        result = train_model(opened, recipe, progress)
+    with atomic_output(Path(output), overwrite=True) as file:
+        file.write(result.model.data)
+    return result
+
+
+def evaluate(
+    model: ModelLike,
+    recordings: RecordingLike | Iterable[RecordingLike],
+    *,
+    progress: Progress = no_progress,
+) -> "Evaluation":
+    """Score a model's raw decisions against the recordings' labels and targets."""
+    from export.evaluation.evaluate import evaluate as evaluate_decoder
+
+    return evaluate_decoder(open_decoder(model), open_recordings(recordings), progress)
+
+
+def replay(
+    recording: RecordingLike,
+    model: ModelLike,
+    *,
+    rig: str | Path | None = None,
+    progress: Progress = no_progress,
+) -> "Summary":
+    """Run a recording through the whole controller, against emulated actuators.
+
+    With no rig: an Ability Hand, or the rig that a live run was recorded with.
+    """
+    from runtime.replay.replay import Bench
+    from runtime.rig.file import load_rig
+
+    (opened,) = open_recordings(recording)
+    with Bench(opened, open_decoder(model), load_rig(rig) if rig else None) as bench:
+        return bench.run(progress=progress)
+
+
+def open_recordings(recordings: RecordingLike | Iterable[RecordingLike]) -> list[Recording]:
+    each = [recordings] if isinstance(recordings, Recording | str | Path) else recordings
+    return [item if isinstance(item, Recording) else Recording.open(item) for item in each]
+
+
+def open_decoder(model: ModelLike) -> Decoder:
+    return model if isinstance(model, Decoder) else Decoder.load(model)
+
+
+def check_model_output(path: Path) -> None:
+    """A model may replace a model, which can be made again, but never a recording."""
+    check_output(path, overwrite=True)
+    if path.exists() and path.stat().st_size and file_kind(path) != "model":
+        raise InputError(f"{path} exists and is not a model. Choose another name for the model.")

@@ -1,0 +1,48 @@
+from pathlib import Path
+
+import click
+
+from echolimb.terminal import PATH, force_option, json_option, print_json, say
+
+
+@click.command()
+@click.option("--rig", metavar="RIG", required=True, help="A built-in rig, or a YAML file.")
+@click.option("--model", required=True, type=PATH, help="The .onnx file.")
+@click.option("--emulate", is_flag=True, help="Emulate every device, worn by the virtual wearer.")
+@click.option("-o", "--record", metavar="REC", type=PATH, help="Record the run, to replay it.")
+@click.option("--duration", "duration_s", metavar="SECONDS", type=click.FloatRange(0, 1e9))
+@force_option
+@json_option
+def command(
+    rig: str,
+    model: Path,
+    emulate: bool,
+    record: Path | None,
+    duration_s: float | None,
+    force: bool,
+    as_json: bool,
+) -> None:
+    """The live controller. It runs until Ctrl-C, or for --duration."""
+    from echolimb.live_view import LiveView, summary_lines
+    from runtime.decoding.decoder import Decoder
+    from runtime.loop.acting import Actor
+    from runtime.loop.session import open_session
+    from runtime.rig.file import load_rig
+
+    loaded = load_rig(rig)
+    decoder = Decoder.load(model)
+    actor = Actor(decoder.model.card)
+    with open_session(
+        loaded, decoder, actor.wearer, emulate=emulate, record=record, overwrite=force
+    ) as session:
+        if session.hardware.has_simulated_signals:
+            session.observers.append(actor)
+        elif decoder.model.card.simulated:
+            session.tell("This model was trained on simulated signals. It will not fit a person.")
+        title = "Echolimb" + " (simulated)" * session.simulated
+        with LiveView(session.controller, title, lambda: actor.cue) as view:
+            summary = session.run([view], duration_s)
+    if as_json:
+        print_json(summary)
+    else:
+        say("\n".join(summary_lines(summary)))

@@ -1,0 +1,124 @@
+"""Shows a running controller in the terminal, from a thread: a stuck terminal delays no motor."""
+
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Self
+
+from echolimb.terminal import printable
+from runtime.control.controller import Controller
+from runtime.control.messages import Event, Step
+from runtime.control.tally import Summary
+from runtime.decoding.intent import Intent
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+_REFRESH_S = 0.08
+_BAR_CELLS = 30
+_STATE_STYLES = {"active": "bold green", "degraded": "bold yellow", "disarmed": "bold"}
+
+
+class LiveView:
+    """On a terminal, the joints move on screen. Anywhere else, changes are printed as lines."""
+
+    def __init__(self, controller: Controller, title: str, cue: Callable[[], str] = str) -> None:
+        self._controller = controller
+        self._title = title
+        self._cue = cue
+        self._intent: Intent | None = None
+        self._lines: deque[str] = deque(maxlen=1000)
+        self._closing = threading.Event()
+        draw = self._animate if sys.stderr.isatty() else self._print_lines
+        self._thread = threading.Thread(target=draw, name="view", daemon=True)
+
+    def __call__(self, step: Step) -> None:
+        outputs = step.outputs
+        if outputs.intents:
+            self._intent = outputs.intents[-1]
+        self._lines += map(event_line, outputs.events)
+        self._lines += (f"Note: {notice}" for notice in outputs.notices)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join(2.0)
+
+    def _new_lines(self) -> list[str]:
+        return [printable(self._lines.popleft()) for _ in range(len(self._lines))]
+
+    def _print_lines(self) -> None:
+        is_last = False
+        while not is_last:
+            is_last = self._closing.wait(0.25)
+            for line in self._new_lines():
+                print(line, file=sys.stderr, flush=True)
+
+    def _animate(self) -> None:
+        from rich.console import Console
+        from rich.live import Live
+
+        console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+        with Live(
+            console=console, auto_refresh=False, transient=True, redirect_stdout=False
+        ) as live:
+            is_last = False
+            while not is_last:
+                is_last = self._closing.wait(_REFRESH_S)
+                for line in self._new_lines():
+                    console.print(line)
+                live.update(self._picture(), refresh=True)
+
+    def _picture(self) -> "RenderableType":
+        from rich.panel import Panel
+        from rich.table import Table
+        from rich.text import Text
+
+        controller, intent = self._controller, self._intent
+        state = controller.supervisor.state
+        rows = Table.grid(padding=(0, 2))
+        heading = Text(state.upper(), _STATE_STYLES.get(state, "bold red"))
+        reason = "" if state == "active" else f"  {printable(controller.supervisor.reason)}"
+        rows.add_row("state", Text.assemble(heading, reason))
+        if cue := self._cue():
+            rows.add_row("cue", Text(printable(cue)))
+        if controller.decoder.labels:
+            sureness = (
+                f"{intent.label}  {intent.confidence:.0%}" if intent and intent.label else "-"
+            )
+            rows.add_row("decoded", Text(printable(sureness)))
+        for target in controller.decoder.targets:
+            value = intent.values.get(target.name) if intent else None
+            text = "-" if value is None else f"{value:.1f} {target.unit}"
+            rows.add_row(Text(printable(target.name)), Text(printable(text)))
+        if (voltage_v := controller.battery.voltage_v) is not None:
+            rows.add_row("battery", f"{voltage_v:.1f} V")
+        rows.add_row()
+        for name, angle_deg in controller.position_deg.items():
+            joint = controller.joints[name]
+            share = (angle_deg - joint.closed_by(0)) / (joint.closed_by(1) - joint.closed_by(0))
+            cells = min(max(round(share * _BAR_CELLS), 0), _BAR_CELLS)
+            bar = Text.assemble(
+                ("\N{FULL BLOCK}" * cells, "cyan"), ("." * (_BAR_CELLS - cells), "dim")
+            )
+            rows.add_row(Text(printable(name)), Text.assemble(bar, f" {angle_deg:5.0f} deg"))
+        return Panel(rows, title=Text(printable(self._title)), title_align="left", width=76)
+
+
+def event_line(event: Event) -> str:
+    return f"{event.time_s:8.2f} s  {event.state}: {event.reason}"
+
+
+def summary_lines(summary: Summary) -> list[str]:
+    origin = " (simulated)" if summary.simulated else ""
+    angles = ", ".join(f"{name} {angle:.0f}" for name, angle in summary.position_deg.items())
+    return [
+        f"{summary.duration_s:.1f} s{origin}: {summary.decisions} decisions,"
+        f" {summary.commands} commands, moving for {summary.moving_s:.1f} s.",
+        f"Final position, degrees: {angles or 'unknown'}",
+        f"Command digest: {summary.command_digest}",
+    ]

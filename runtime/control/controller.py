@@ -1,0 +1,101 @@
+"""The core that `run` and `replay` share. The same steps always give the same commands."""
+
+from collections.abc import Mapping, Sequence
+
+from firmware_bridge.joints import JointSpec
+from firmware_bridge.streams import NS_PER_MS, NS_PER_S, StreamSpec
+from runtime.control.messages import Event, Inputs, Outputs
+from runtime.control.planner import Planner
+from runtime.control.routes import Routes
+from runtime.decoding.decoder import Decoder
+from runtime.rig.file import Rig
+from runtime.rig.joints import bind_joints
+from runtime.safety.battery import BatteryWatch
+from runtime.safety.buttons import Buttons
+from runtime.safety.concerns import Concern, Level
+from runtime.safety.limb import Limb
+from runtime.safety.signals import SignalWatch
+from runtime.safety.supervisor import Supervisor
+
+# Actuators hear from us this often, and at once when there is a new decision.
+PERIOD_NS = 20 * NS_PER_MS
+# A command and its answer need this long on a half-duplex bus.
+_SHORTEST_PERIOD_NS = 4 * NS_PER_MS
+
+
+class Controller:
+    def __init__(
+        self,
+        rig: Rig,
+        decoder: Decoder,
+        streams: Sequence[StreamSpec],
+        joints: Mapping[str, Sequence[JointSpec]],
+        source: str,
+    ) -> None:
+        """Refuses a rig and a model that do not fit. `source` names the streams' origin."""
+        self.decoder = decoder
+        self.joints = bind_joints(rig, joints)
+        self.routes = Routes(rig, decoder.model.card, self.joints)
+        self.planner = Planner(self.routes, rig.keys.control)
+        self.battery = BatteryWatch(streams, rig.keys.safety)
+        self.limbs = {name: Limb(rig, name, self.joints) for name in joints}
+        self.supervisor = Supervisor(self.limbs, rig.keys.safety, self.routes.open_grip)
+        self._decoding = decoder.stream(streams, source)
+        self._signals = SignalWatch(decoder.model.card.inputs, self._decoding.matches)
+        self._buttons = Buttons(streams, rig)
+        self._notices = list(self.routes.notices)
+        self._started_ns: int | None = None
+        self._commanded_ns = 0
+        self.next_step_ns = 0  # call `step` by then, even if nothing has happened
+
+    def step(self, now_ns: int, inputs: Inputs) -> Outputs:
+        if self._started_ns is None:
+            self._started_ns = self.next_step_ns = now_ns
+            self._commanded_ns = now_ns - PERIOD_NS
+        outputs = Outputs(notices=self._notices)
+        self._notices = []
+
+        concerns = self._decode(now_ns, inputs, outputs)
+        concerns += self.battery.concerns(now_ns, inputs.blocks)
+        concerns += self._buttons.concerns(now_ns)
+        requests = [*inputs.requests, *self._buttons.presses(now_ns, inputs.blocks)]
+        changes = self.supervisor.judge(now_ns, inputs, requests, concerns, self.planner.is_at_rest)
+        time_s = (now_ns - self._started_ns) / NS_PER_S
+        outputs.events = [Event(time_s, state, reason) for state, reason in changes]
+        outputs.notices += self.supervisor.reminders(now_ns)
+
+        if outputs.intents or changes:
+            self.next_step_ns = min(self.next_step_ns, self._commanded_ns + _SHORTEST_PERIOD_NS)
+        if now_ns >= self.next_step_ns or now_ns < self._commanded_ns:
+            elapsed_ns = min(max(now_ns - self._commanded_ns, 0), 2 * PERIOD_NS)
+            outputs.commands, outputs.polls = self.supervisor.command(
+                elapsed_ns / NS_PER_S, self.planner.goals
+            )
+            # A late wake-up does not push the later ones back.
+            lateness_ns = now_ns - self.next_step_ns
+            is_on_time = not outputs.intents and 0 <= lateness_ns < PERIOD_NS // 2
+            self.next_step_ns = (self.next_step_ns if is_on_time else now_ns) + PERIOD_NS
+            self._commanded_ns = now_ns
+        return outputs
+
+    @property
+    def position_deg(self) -> dict[str, float]:
+        """Where each joint was last measured."""
+        return {name: at for limb in self.limbs.values() for name, at in limb.measured_deg.items()}
+
+    def _decode(self, now_ns: int, inputs: Inputs, outputs: Outputs) -> list[Concern]:
+        self._signals.observe(inputs.blocks, inputs.devices)
+        try:
+            outputs.intents = self._decoding.push_blocks(inputs.blocks)
+        except Exception as error:  # dying here would drop whatever the hand is holding
+            self.planner.forget()
+            return [Concern(Level.FAULT, "decoder", f"the decoder failed: {error!r}")]
+        for intent in outputs.intents:
+            if self._signals.accept(now_ns, intent):
+                self.planner.take(intent)
+            else:
+                self.planner.forget()
+        concerns = self._signals.concerns(now_ns)
+        if any(concern.level >= Level.HOLD for concern in concerns):
+            self.planner.forget()
+        return concerns

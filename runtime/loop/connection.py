@@ -1,0 +1,108 @@
+"""One device's connection: it fails with a name, and comes back by itself."""
+
+import threading
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+from firmware_bridge.clocks import VirtualClock
+from firmware_bridge.drivers import Actuator, Board
+from firmware_bridge.errors import DeviceError
+from firmware_bridge.streams import NS_PER_S, StreamSpec
+from runtime.control.messages import DeviceStatus
+
+D = TypeVar("D", Board, Actuator)
+
+_FIRST_RETRY_S = 0.25
+_LONGEST_RETRY_S = 4.0
+
+
+class Connection(Generic[D]):
+    """Opening blocks, so in the host's time it is retried on a thread, away from the loop."""
+
+    def __init__(self, name: str, device: D, clock: VirtualClock | None = None) -> None:
+        self.name = name
+        self.device: D = device
+        self.specs: Sequence[object] = ()
+        self.is_up = False
+        self._clock = clock
+        self._statuses: list[DeviceStatus] = []
+        self._fault = ""
+        self._retry_s = _FIRST_RETRY_S
+        self._retry_ns = 0
+        self._attempt: threading.Thread | None = None
+        self._outcome: DeviceError | None = None
+        self._has_tried = False
+        self._closing = threading.Event()
+
+    def open(self) -> None:
+        try:
+            self.specs = tuple(self.device.open())
+        except DeviceError as error:
+            raise DeviceError(error.fault, f"'{self.name}': {error.cause}", error.fix) from error
+        self.is_up = True
+
+    def fail(self, now_ns: int, error: DeviceError) -> None:
+        self.is_up = False
+        self._report(error)
+        self._retry_s = _FIRST_RETRY_S
+        self._try_again(now_ns)
+
+    def tend(self, now_ns: int) -> list[DeviceStatus]:
+        """Carry on reconnecting, and give what has changed since the last call."""
+        if not self.is_up and self._has_finished_trying(now_ns):
+            if self._outcome is None:
+                self.is_up = True
+                self._report(None)
+            else:
+                self._report(self._outcome)
+                self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+                self._try_again(now_ns)
+        statuses, self._statuses = self._statuses, []
+        return statuses
+
+    def close(self) -> None:
+        self.is_up = False
+        self._closing.set()
+        if self._attempt:
+            self._attempt.join()
+        self.device.close()
+
+    def _try_again(self, now_ns: int) -> None:
+        if self._clock:
+            self.device.close()
+            self._retry_ns = now_ns + round(self._retry_s * NS_PER_S)
+            self._has_tried = False
+        else:
+            self._attempt = threading.Thread(target=self._wait_and_reopen, daemon=True)
+            self._attempt.start()
+
+    def _has_finished_trying(self, now_ns: int) -> bool:
+        if self._clock is None:
+            return self._attempt is not None and not self._attempt.is_alive()
+        if not self._has_tried and now_ns >= self._retry_ns:
+            self._reopen()
+            self._has_tried = True
+        # Opening ran the device's own clock ahead; the rest of the world must catch up.
+        return self._has_tried and now_ns >= self._clock.now_ns()
+
+    def _wait_and_reopen(self) -> None:
+        self._outcome = DeviceError("failing", "Its driver failed while reconnecting.")
+        self.device.close()
+        if not self._closing.wait(self._retry_s):
+            self._reopen()
+
+    def _reopen(self) -> None:
+        try:
+            is_same = tuple(self.device.open()) == self.specs
+        except DeviceError as error:
+            self._outcome = error
+        else:
+            changed = DeviceError("changed", "It is not the device that it was.", "Restart.")
+            self._outcome = None if is_same else changed
+
+    def _report(self, error: DeviceError | None) -> None:
+        fault = error.fault if error else ""
+        if fault != self._fault:
+            self._fault = fault
+            streams = tuple(spec.name for spec in self.specs if isinstance(spec, StreamSpec))
+            self._statuses.append(DeviceStatus(self.name, fault, str(error or ""), streams))

@@ -1,0 +1,164 @@
+"""A rig's boards and actuators, opened, and safely closed whatever happens."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from typing import Any, Self, cast
+
+from firmware_bridge.buses import Buses
+from firmware_bridge.clocks import VirtualClock
+from firmware_bridge.drivers import Actuator, Board, SignalSource
+from firmware_bridge.emulation.buses import EmulatedBuses
+from firmware_bridge.errors import DeviceError, InputError
+from firmware_bridge.joints import Feedback, JointSpec
+from firmware_bridge.streams import Block, StreamSpec
+from firmware_bridge.transports.host import HostBuses
+from firmware_bridge.workers import in_process, in_thread
+from runtime.control.messages import DeviceStatus, Inputs, Outputs
+from runtime.loop.connection import Connection
+from runtime.rig.file import Device
+
+
+class Hardware:
+    """With `emulate`, every device is its emulator; otherwise, those that the rig marks so.
+
+    Emulated boards measure `source`. With `virtual_start_ns`, time moves only by `advance_to`.
+    """
+
+    def __init__(
+        self,
+        source: SignalSource,
+        *,
+        emulate: bool = False,
+        virtual_start_ns: int | None = None,
+    ) -> None:
+        self.boards: list[Connection[Board]] = []
+        self.actuators: dict[str, Connection[Actuator]] = {}
+        self.emulated: dict[str, EmulatedBuses] = {}  # by device name
+        self._source = source
+        self._emulate = emulate or virtual_start_ns is not None
+        self._virtual_start_ns = virtual_start_ns
+        self._clocks: dict[str, VirtualClock] = {}
+        self._emulators_open = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        # Last in, first out: motors, then boards, then the emulators that both were talking to.
+        with self._emulators_open, contextlib.ExitStack() as closing:
+            for connection in self._connections():
+                closing.callback(connection.close)
+
+    def build(self, device: Device) -> Any:
+        """The driver on its real or emulated buses, not yet open."""
+        return device.driver.build(device.name, device.settings, self._buses(device))
+
+    def open_boards(self, devices: Sequence[Device]) -> None:
+        for device in devices:
+            board: Board = self.build(device)
+            connection = self.add_board(device.name, board)
+            if board.fileno() is None and self._virtual_start_ns is None:
+                # Only an open board shows that it has to be asked, and so needs a worker.
+                board.close()
+                connection.device = (
+                    in_thread(board)
+                    if device.name in self.emulated
+                    else in_process(device.driver.name, device.name, device.settings)
+                )
+                connection.open()
+
+    def add_board(self, name: str, board: Board) -> Connection[Board]:
+        connection: Connection[Board] = Connection(name, board, self._clocks.get(name))
+        self.boards.append(connection)
+        connection.open()
+        names = [spec.name for spec in self.streams]
+        if repeated := next((name for name in names if names.count(name) > 1), None):
+            raise InputError(f"Two boards give a stream named '{repeated}'. Rename one in the rig.")
+        return connection
+
+    def open_actuators(self, devices: Sequence[Device]) -> None:
+        for device in devices:
+            actuator: Actuator = self.build(device)
+            connection = Connection(device.name, actuator, self._clocks.get(device.name))
+            self.actuators[device.name] = connection
+            connection.open()
+
+    @property
+    def streams(self) -> list[StreamSpec]:
+        return [cast(StreamSpec, spec) for board in self.boards for spec in board.specs]
+
+    @property
+    def joints(self) -> dict[str, Sequence[JointSpec]]:
+        return {name: cast(Sequence[JointSpec], c.specs) for name, c in self.actuators.items()}
+
+    @property
+    def has_simulated_signals(self) -> bool:
+        return any(board.name in self.emulated for board in self.boards)
+
+    def descriptors(self) -> list[int]:
+        """Those to wait on."""
+        connections = self._connections()
+        return [fd for c in connections if c.is_up and (fd := c.device.fileno()) is not None]
+
+    def advance_to(self, now_ns: int) -> None:
+        for clock in self._clocks.values():
+            clock.advance_to(now_ns)
+
+    def read(self, now_ns: int, readable: Sequence[int] | None = None) -> Inputs:
+        """From the devices whose descriptors are `readable`, or from all."""
+        blocks: list[Block] = []
+        feedback: list[Feedback] = []
+        statuses: list[DeviceStatus] = []
+        for board in self.boards:
+            blocks += _read(board, now_ns, readable)
+            statuses += board.tend(now_ns)
+        for actuator in self.actuators.values():
+            feedback += map(_recordable, _read(actuator, now_ns, readable))
+            statuses += actuator.tend(now_ns)
+        return Inputs(blocks, feedback, (), statuses)
+
+    def write(self, now_ns: int, outputs: Outputs) -> None:
+        """A failure shows in the next `read`."""
+        orders = {command.actuator: command for command in outputs.commands}
+        for name in (*orders, *outputs.polls):
+            if (actuator := self.actuators[name]).is_up:
+                try:
+                    if name in orders:
+                        actuator.device.send(orders[name])
+                    else:
+                        actuator.device.poll()
+                except DeviceError as error:
+                    actuator.fail(now_ns, error)
+
+    def _connections(self) -> list[Connection[Any]]:
+        return [*self.boards, *self.actuators.values()]
+
+    def _buses(self, device: Device) -> Buses:
+        if not (self._emulate or device.emulated):
+            return HostBuses()
+        if device.driver.emulate is None:
+            raise InputError(f"Driver '{device.driver.name}' has no emulator. Use the real device.")
+        if self._virtual_start_ns is not None:
+            self._clocks[device.name] = VirtualClock(self._virtual_start_ns)
+        emulator = device.driver.emulate(device.name, device.settings, self._source)
+        buses = EmulatedBuses(emulator, self._clocks.get(device.name))
+        self.emulated[device.name] = self._emulators_open.enter_context(buses)
+        return buses
+
+
+def _read(connection: Connection[Any], now_ns: int, readable: Sequence[int] | None) -> list[Any]:
+    if connection.is_up and (readable is None or connection.device.fileno() in readable):
+        try:
+            return list(connection.device.read())
+        except DeviceError as error:
+            connection.fail(now_ns, error)
+    return []
+
+
+def _recordable(feedback: Feedback) -> Feedback:
+    """JSON has no NaN, and the core must see just what a replay will."""
+    numbers = (feedback.position_deg, feedback.speed_deg_s, feedback.current_a, feedback.force_n)
+    if math.isfinite(sum(map(sum, numbers)) + sum(feedback.temperature_c)):
+        return feedback
+    return Feedback(feedback.actuator, feedback.time_ns, (), fault="it reports non-numbers")

@@ -1,0 +1,95 @@
+"""Records a live run on a thread of its own. A slow or full disk costs log data, never control."""
+
+import contextlib
+import os
+import threading
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import BinaryIO, Self
+
+from firmware_bridge.errors import InputError
+from runtime.control.messages import Step
+from runtime.files.atomic import check_output
+from runtime.loop.journal import write_step
+from runtime.recording.contents import Header
+from runtime.recording.writer import RecordingWriter
+
+MAX_WAITING_BYTES = 16 << 20
+
+_FLUSH_EVERY_S = 0.25
+_STEP_BYTES = 2048  # about what a step holds besides samples
+_CLOSE_WITHIN_S = 10.0
+
+
+def step_bytes(step: Step) -> int:
+    return _STEP_BYTES + sum(block.data.nbytes for block in step.inputs.blocks)
+
+
+class RunLog:
+    """It writes under its final name, so that what a power cut leaves is where one would look."""
+
+    def __init__(self, file: BinaryIO, header: Header, tell: Callable[[str], None]) -> None:
+        self.dropped_steps = 0
+        self._file = file
+        self._header = header
+        self._tell = tell
+        self._waiting: deque[tuple[Step, int]] = deque()
+        # Each is written by one thread only, so their difference needs no lock.
+        self._queued_bytes = self._written_bytes = 0
+        self._dropped_in_a_row = 0
+        self._has_failed = False
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._write, name="run log", daemon=True)
+        self._thread.start()
+
+    @classmethod
+    def create(
+        cls, path: Path, header: Header, tell: Callable[[str], None], *, overwrite: bool
+    ) -> Self:
+        check_output(path, overwrite=overwrite)
+        try:
+            return cls(path.open("wb" if overwrite else "xb"), header, tell)
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from error
+
+    def __call__(self, step: Step) -> None:
+        if self._has_failed or self._queued_bytes - self._written_bytes > MAX_WAITING_BYTES:
+            if not (self.dropped_steps or self._has_failed):
+                self._tell("The disk is too slow: parts of the recording are being dropped.")
+            self.dropped_steps += 1
+            self._dropped_in_a_row += 1
+            return
+        self._queued_bytes += step_bytes(step)
+        self._waiting.append((step, self._dropped_in_a_row))
+        self._dropped_in_a_row = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join(_CLOSE_WITHIN_S)
+
+    def _write(self) -> None:
+        try:
+            writer = RecordingWriter(self._file, self._header, indexed=False)
+            is_last = False
+            while not is_last:
+                writer.flush()
+                os.fsync(self._file.fileno())
+                is_last = self._closing.wait(_FLUSH_EVERY_S)
+                for _ in range(len(self._waiting)):
+                    step, dropped = self._waiting.popleft()
+                    write_step(writer, step, dropped)
+                    self._written_bytes += step_bytes(step)
+            writer.finish()
+            self._file.flush()
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            self._has_failed = True
+            self._waiting.clear()
+            self._tell(f"Recording has stopped ({error.strerror}); control goes on.")
+        finally:
+            with contextlib.suppress(OSError):
+                self._file.close()

@@ -1,0 +1,1 @@
+"""Bench tests: a recording through the whole controller."""
