@@ -36,6 +36,7 @@ _POSTURE_SPREAD = 0.035
 _UNSTEADINESS = 0.13
 _SWAY = 0.035
 _DRIFT = 0.02
+_CREEP = 0.15  # tendons give and recover, so the same tension does not always show the same
 
 _RESTING_TONE = 0.008
 _HALF_TENSION_ACTIVATION = 0.45
@@ -64,6 +65,7 @@ class Body:
         self._unsteadiness = Wander(rng, MUSCLE_COUNT, (0.15, 2.5))
         self._sway = Wander(rng, MUSCLE_COUNT, (0.1, 1.2))
         self._drift = Wander(rng, MUSCLE_COUNT, (0.001, 0.02))
+        self._creep = Wander(rng, 1, (0.03, 0.4))
 
     def cue(self, time_ns: int, label: str, effort: float) -> None:
         if not 0 <= effort <= MAX_EFFORT:
@@ -107,6 +109,7 @@ class Body:
         intended = self._intended(times_ns)
         activation = self._unsteady(intended, times_ns)
         tension = activation / (activation + _HALF_TENSION_ACTIVATION)
+        tension *= 1 + _CREEP * self._creep.at(times_ns)
         sway = _SWAY * self._sway.at(times_ns) + _DRIFT * self._drift.at(times_ns)
         return np.hstack([tension, intended[:, _POSTURE] + sway])
 

@@ -21,11 +21,12 @@ _ECHO_FREQUENCY = 0.81  # of the transducer's: tissue takes more from the top of
 _BANDWIDTH = 0.19  # the spectrum's standard deviation, as a share of the transducer's frequency
 _NOISE_LEVEL = 0.0037
 _OFFSET = 0.18
-_RECOVERY_US = 2.0  # the receiver is thrown to its rail when it is switched in
+_RECOVERY_PERIODS = 4.5  # the receiver is thrown to its rail when it is switched in
 _RING_DOWN_LEVEL = 3.0
 # state: (share of the echoes that gets through, periods in which the ringing falls to 1/e)
 _COUPLING = {"coupled": (1.0, 4.0), "dry": (0.1, 7.0), "lifted": (0.0, 10.0)}
 _SLIP_MM = 0.5
+_TWITCH_MM = 12.0  # tense fibres never keep still, so their speckle flickers
 _GAIN_DRIFT = 0.03
 
 _GRID_PER_PERIOD = 4
@@ -45,6 +46,7 @@ class EchoSensor:
         self._spec, self._echo, self._body = spec, echo, body
         self._rng = generator(seed, "echoes", spec.name)
         self._drift = Wander(self._rng, 2 * spec.channels, (0.002, 0.1))
+        self._twitch = Wander(self._rng, spec.channels, (3.0, 14.0))
         self._layers = Layers(anatomy, spec.channels)
         self._wavelength_mm = SOUND_SPEED_M_S * 1e3 / echo.transducer_hz
         self._nepers_per_mm = (
@@ -62,8 +64,8 @@ class EchoSensor:
         self._carrier = np.exp(1j * self._rad_per_mm * depth_mm).astype(np.complex64)
         self._periods = np.maximum(2 * depth_mm / self._wavelength_mm, 0)
         self._ringing = {state: self._ring_down(state) for state in _COUPLING}
-        since_first_us = np.arange(echo.samples) * 1e6 / echo.sampling_hz
-        recovery = np.exp(-since_first_us / _RECOVERY_US) - np.exp(-since_first_us / 0.3)
+        periods = np.arange(echo.samples) * echo.transducer_hz / echo.sampling_hz
+        recovery = np.exp(-periods / _RECOVERY_PERIODS) - np.exp(-periods / 0.7)
         self._baseline = (_OFFSET - 1.8 * recovery).astype(np.float32)
 
     def sample(self, times_ns: Times, fit: Fit) -> Array:
@@ -108,6 +110,7 @@ class EchoSensor:
         deeper_mm, across_mm, gain = np.tensordot(shape, self._response, 1).swapaxes(0, 1)
         slip, coupling = np.split(self._drift.at(times_ns)[:, :, None], 2, axis=1)
         depth_mm = self._depth_mm + deeper_mm
+        across_mm += _TWITCH_MM * gain * self._twitch.at(times_ns)[:, :, None]
         facing = np.cos(self._phase + self._turn * (across_mm + _SLIP_MM * slip))
         absorbed = np.float32(self._nepers_per_mm) * (depth_mm - _GAIN_SET_AT_MM)
         strength = np.exp(np.minimum(gain + _GAIN_DRIFT * coupling - absorbed, 3))

@@ -8,9 +8,9 @@ from msgspec import Meta
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import EchoSpec, StreamSpec
-from runtime.files.yaml_file import find_yaml, load_yaml
+from runtime.files.yaml_file import find_yaml, parse_yaml, read_yaml_text
 from runtime.wearer.body import MAX_TARGETS
-from runtime.wearer.patterns import is_load
+from runtime.wearer.patterns import is_load, plain_name
 
 BUILT_IN_FOLDER = Path(__file__).parent / "protocols"
 MAX_TRIALS = 1000
@@ -104,7 +104,7 @@ class Target(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Tracking(msgspec.Struct, frozen=True, kw_only=True):
-    """In each trial: an unlabelled pause at the starting point, and then the targets move."""
+    """In each trial: an unlabelled pause to reach the starting point, and then the targets move."""
 
     targets: dict[str, Target]
     trial_s: Seconds
@@ -164,6 +164,13 @@ def protocol_names() -> list[str]:
 
 def load_protocol(name_or_path: str | Path) -> Protocol:
     """A built-in protocol, which has its recipe's name, or a user's file."""
-    if str(name_or_path).casefold() == "default-gestures":  # the default recipe's full name
+    if plain_name(str(name_or_path)) == "default_gestures":  # the default recipe's full name
         name_or_path = "default"
-    return load_yaml(find_yaml(name_or_path, BUILT_IN_FOLDER, "protocol"), Protocol, "protocol")
+    path = find_yaml(name_or_path, BUILT_IN_FOLDER, "protocol")
+    document = parse_yaml(read_yaml_text(path, "protocol"), str(path))
+    if document.get("classifier") or document.get("regressor"):
+        raise InputError(
+            f"{path} is a training recipe, which does not say what the wearer should do."
+            f" Give a protocol file, or one of: {', '.join(protocol_names())}."
+        )
+    return document.convert(Protocol)

@@ -7,16 +7,16 @@ from runtime.units import conversion_factor, standard_unit
 from runtime.wearer.anatomy import Anatomy
 from runtime.wearer.body import Body
 from runtime.wearer.chance import generator
-from runtime.wearer.emg import FULL_SCALE_UV, Pickup
+from runtime.wearer.emg import Pickup
 from runtime.wearer.fit import Fit, converter_range
 from runtime.wearer.patterns import is_load, plain_name
 from runtime.wearer.tissue import Layers
 
 BATTERY_V = 8.0
-_BATTERY_A = 0.4
+_POTENTIOMETER_SPAN = 360.0  # deg or Nm from rail to rail, for a target read in volts or counts
 _THICKNESS_NOISE_MM = 0.03
 _ENVELOPE_RIPPLE = 0.08
-_ENVELOPE_FULL_SCALE_UV = FULL_SCALE_UV / 2.5
+_ENVELOPE_FULL_SCALE_UV = 500.0
 
 
 class ScalarSensor:
@@ -44,12 +44,7 @@ class ScalarSensor:
         return np.zeros((len(times_ns), self._spec.channels))
 
     def _battery(self, times_ns: Times, fit: Fit) -> Array:
-        volts = BATTERY_V * self._per("V")
-        row = [
-            _BATTERY_A if self._spec.unit == "A" or "current" in name else volts
-            for name in self._names
-        ]
-        return np.tile(row, (len(times_ns), 1))
+        return self._nothing(times_ns, fit) + BATTERY_V * self._per("V")
 
     def _thickness(self, times_ns: Times, fit: Fit) -> Array:
         thickness_mm = self._layers.thickness_mm(self._body.shape(times_ns), fit.shift_mm)
@@ -69,17 +64,23 @@ class ScalarSensor:
     def _targets(self, times_ns: Times, fit: Fit) -> Array:
         followed = self._body.targets(times_ns)
         values = self._nothing(times_ns, fit)
-        for channel, own_name in enumerate(self._names):
-            name = own_name if own_name in followed else self._name
-            if name not in followed or (name != own_name and self._spec.channels > 1):
-                wants_load = _is_load_unit(self._spec.unit) or is_load(own_name or self._name)
-                alike = [known for known in followed if is_load(known) == wants_load]
-                place = 0 if own_name and own_name.endswith(("angle", "torque")) else channel
-                if place >= len(alike):
-                    continue
-                name = alike[place]
-            values[:, channel] = followed[name] * self._per("Nm" if is_load(name) else "deg")
+        for channel in range(self._spec.channels):
+            if name := self._target_of(channel, list(followed)):
+                values[:, channel] = followed[name] * self._per("Nm" if is_load(name) else "deg")
+        limits = converter_range(self._spec)
+        if limits and (self._spec.unit == "counts" or conversion_factor("V", self._spec.unit)):
+            return limits[0] + (limits[1] - limits[0]) * (0.5 + values / _POTENTIOMETER_SPAN)
         return values
+
+    def _target_of(self, channel: int, followed: list[str]) -> str | None:
+        """The target of that name, or else one of the same kind. Several are taken in order."""
+        name = self._names[channel] or self._name
+        if name in followed and (self._names[channel] or channel == 0):
+            return name
+        loads = [_is_load_unit(self._spec.unit) or is_load(n or self._name) for n in self._names]
+        alike = [known for known in followed if is_load(known) == loads[channel]]
+        place = loads[:channel].count(loads[channel])
+        return alike[place] if place < len(alike) else None
 
     def _per(self, unit: str) -> float:
         return conversion_factor(unit, self._spec.unit) or 1.0

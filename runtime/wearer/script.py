@@ -35,12 +35,13 @@ def trial_ns(protocol: Protocol) -> int:
 def trials_of(protocol: Protocol, seed: int) -> Iterator[Trial]:
     """The trials in order, the first from time 0."""
     rng = generator(seed, "script")
+    left_at: dict[str, float] = {}
     for index in range(protocol.trials):
         start_ns = index * trial_ns(protocol)
         if protocol.gestures:
             yield _gesture_trial(protocol.gestures, index, start_ns)
         elif protocol.tracking:
-            yield _tracking_trial(protocol.tracking, index, start_ns, rng)
+            yield _tracking_trial(protocol.tracking, index, start_ns, left_at, rng)
 
 
 def _gesture_trial(gestures: Gestures, index: int, now_ns: int) -> Trial:
@@ -57,13 +58,23 @@ def _gesture_trial(gestures: Gestures, index: int, now_ns: int) -> Trial:
 
 
 def _tracking_trial(
-    tracking: Tracking, index: int, start_ns: int, rng: np.random.Generator
+    tracking: Tracking,
+    index: int,
+    start_ns: int,
+    left_at: dict[str, float],
+    rng: np.random.Generator,
 ) -> Trial:
+    """`left_at` holds where the last trial left each target, and is brought up to date."""
     moving_ns = start_ns + _ns(tracking.pause_s)
     end_ns = moving_ns + _ns(tracking.trial_s)
     times_ns = np.arange(start_ns, end_ns, _FOLLOW_STEP_NS)
     moved_s = np.maximum(times_ns - moving_ns, 0) / NS_PER_S
     traces = {name: _trace(t, index, moved_s, rng) for name, t in tracking.targets.items()}
+    # The joint goes to its starting point gently, so that a tracker can keep its lock.
+    eased = _smooth(np.minimum((times_ns - start_ns + 1) / (0.7 * (moving_ns - start_ns) + 1), 1))
+    for name, trace in traces.items():
+        trace += (1 - eased) * (left_at.get(name, 0.0) - trace[0])
+        left_at[name] = float(trace[-1])
     requests: list[Request] = []
     for step, time_ns in enumerate(times_ns.tolist()):
         requests.append((time_ns, {name: float(trace[step]) for name, trace in traces.items()}))
@@ -76,10 +87,15 @@ def _trace(target: Target, trial: int, times_s: Array, rng: np.random.Generator)
     points += rng.normal(0, target.spread * np.ptp(target.points), len(points))
     points = points.clip(min(target.points), max(target.points))
     if target.path == "smooth":
-        share = (1 - np.cos(np.pi * share)) / 2
+        share = _smooth(share)
     scale = target.trial_scales[trial % len(target.trial_scales)]
     trace: Array = scale * np.interp(place + share, np.arange(len(points)), points)
     return trace
+
+
+def _smooth(share: Array) -> Array:
+    eased: Array = (1 - np.cos(np.pi * share)) / 2
+    return eased
 
 
 def _ns(seconds: float) -> int:

@@ -13,8 +13,8 @@ DEEPEST_MM = 90.0
 # Under the fat: three layers of muscle, a bone that shades part of the beam, and the far side.
 _EDGES_BELOW_FAT_MM = np.array([0.0, 7.5, 15.0, 24.0, 40.0])
 _FASCIA, _APONEUROSIS, _BONE = 1, 3, 4  # which edges these are, counting the skin as 0
-_EDGE_STRENGTHS = (1.5, 2.2, 3.5, 12.0, 3.0)  # against speckle of RMS 1
-_BONE_SHADOW = 0.36
+_EDGE_STRENGTHS = (2.5, 1.8, 5.5, 13.0, 3.0)  # against speckle of RMS 1
+_BONE_SHADOW = 0.42
 _SEPTA = 30  # thin sheets in the muscle, which flash as they turn to face the beam
 _SEPTUM_STRENGTH = 1.8
 _SCATTERERS_PER_WAVELENGTH = 3

@@ -16,7 +16,7 @@ GESTURE_HZ = 0.74  # the real recording's rhythm
 def read_wulpus(path):
     """Shape (frames, samples)."""
     with np.load(path) as file:
-        return file["data_arr"].T.astype(float)
+        return file["data_arr"].T[:, : ECHO.samples].astype(float)
 
 
 def gesturing_frames(person):

@@ -53,7 +53,9 @@ def session(path, protocol, seed, **options):
     echo = made.streams[0].echo
     high_pass = signal.butter(2, 0.5 * echo.transducer_hz, "high", fs=echo.sampling_hz)
     level = np.abs(signal.lfilter(*high_pass, frames))
-    segments = np.log(level.reshape(*level.shape[:2], SEGMENTS, -1).mean(axis=3))
+    segments = np.log(
+        np.dstack([part.mean(axis=2) for part in np.array_split(level, SEGMENTS, axis=2)])
+    )
     windows = emg[emg_s.searchsorted(frame_s)[:, None] - np.arange(WINDOW_MS)]
     mav = np.log(np.abs(windows).mean(axis=1))
     length = np.log(np.abs(np.diff(windows, axis=1)).mean(axis=1))
