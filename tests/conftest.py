@@ -12,6 +12,8 @@ from hypothesis import HealthCheck, settings  # noqa: E402
 
 from echolimb.cli import cli as echolimb_cli  # noqa: E402
 
+pytest_plugins = ["tests.fixtures"]
+
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile(
