@@ -12,9 +12,10 @@ import numpy as np
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S, Array, Times
+from runtime.labels import label_key
 from runtime.wearer.anatomy import MUSCLE_COUNT, Anatomy
 from runtime.wearer.chance import Wander, generator
-from runtime.wearer.patterns import gesture_pattern, is_load, joint_pull, plain_name
+from runtime.wearer.patterns import gesture_pattern, is_load, joint_pull
 from runtime.wearer.timeline import Timeline
 
 MAX_TARGETS = 16
@@ -88,7 +89,7 @@ class Body:
             if not abs(value) <= MAX_TARGET_VALUE:
                 raise InputError(f"The wearer cannot bring '{name}' to {value}. Give deg or Nm.")
         with self._lock:
-            goals = self._goals | {plain_name(name): float(v) for name, v in targets.items()}
+            goals = self._goals | {label_key(name): float(v) for name, v in targets.items()}
             if len(goals) > MAX_TARGETS:
                 raise InputError(f"The wearer can follow {MAX_TARGETS} targets at most.")
             for name in goals.keys() - self._pulls.keys():

@@ -8,10 +8,9 @@ import numpy as np
 
 from firmware_bridge.streams import Array
 from runtime.files.yaml_file import load_yaml
+from runtime.labels import REST, label_key
 from runtime.wearer.anatomy import MUSCLE_COUNT, MUSCLES, Anatomy
 from runtime.wearer.chance import generator
-
-REST = "rest"
 
 _SAME_AS = {
     "fist": "power",
@@ -33,13 +32,9 @@ def known_gestures() -> dict[str, dict[str, float]]:
     return load_yaml(path, dict[str, dict[str, float]], "table of gestures")
 
 
-def plain_name(text: str) -> str:
-    return re.sub(r"[\s-]+", "_", text.strip().casefold())
-
-
 def gesture_pattern(anatomy: Anatomy, label: str) -> Array:
     """How this person makes a gesture, shape (muscles,). Any label gets a pattern of its own."""
-    name = _SAME_AS.get(plain_name(label), plain_name(label))
+    name = _SAME_AS.get(label_key(label), label_key(label))
     pattern = np.zeros(MUSCLE_COUNT)
     if name == REST:
         return pattern
@@ -54,12 +49,12 @@ def gesture_pattern(anatomy: Anatomy, label: str) -> Array:
 
 def is_load(target: str) -> bool:
     """Whether a target is a torque or force. Any other is taken for an angle."""
-    return _LOAD_WORDS.search(plain_name(target)) is not None
+    return _LOAD_WORDS.search(label_key(target)) is not None
 
 
 def joint_pull(anatomy: Anatomy, target: str) -> Array:
     """How each muscle moves a target, from -1 (lowers it) to 1 (raises it); shape (muscles,)."""
-    name = plain_name(target)
+    name = label_key(target)
     if name.endswith(_FIRST_AXIS_NAMES):
         return np.tanh(2 * np.cos(anatomy.around_rad))  # type: ignore[no-any-return]
     return generator(anatomy.person, "joint", name).uniform(-1, 1, MUSCLE_COUNT)

@@ -9,8 +9,9 @@ from msgspec import Meta
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import EchoSpec, StreamSpec
 from runtime.files.yaml_file import find_yaml, parse_yaml, read_yaml_text
+from runtime.labels import label_key
 from runtime.wearer.body import MAX_TARGETS
-from runtime.wearer.patterns import is_load, plain_name
+from runtime.wearer.patterns import is_load
 
 BUILT_IN_FOLDER = Path(__file__).parent / "protocols"
 MAX_TRIALS = 1000
@@ -164,7 +165,7 @@ def protocol_names() -> list[str]:
 
 def load_protocol(name_or_path: str | Path) -> Protocol:
     """A built-in protocol, which has its recipe's name, or a user's file."""
-    if plain_name(str(name_or_path)) == "default_gestures":  # the default recipe's full name
+    if label_key(str(name_or_path)) == "default_gestures":  # the default recipe's full name
         name_or_path = "default"
     path = find_yaml(name_or_path, BUILT_IN_FOLDER, "protocol")
     document = parse_yaml(read_yaml_text(path, "protocol"), str(path))

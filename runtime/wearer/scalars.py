@@ -3,13 +3,14 @@
 import numpy as np
 
 from firmware_bridge.streams import Array, StreamSpec, Times
+from runtime.labels import label_key
 from runtime.units import conversion_factor, standard_unit
 from runtime.wearer.anatomy import Anatomy
 from runtime.wearer.body import Body
 from runtime.wearer.chance import generator
 from runtime.wearer.emg import Pickup
 from runtime.wearer.fit import Fit, converter_range
-from runtime.wearer.patterns import is_load, plain_name
+from runtime.wearer.patterns import is_load
 from runtime.wearer.tissue import Layers
 
 BATTERY_V = 8.0
@@ -25,8 +26,8 @@ class ScalarSensor:
     def __init__(self, spec: StreamSpec, anatomy: Anatomy, body: Body, seed: int) -> None:
         self._spec, self._body = spec, body
         self._rng = generator(seed, "scalar", spec.name)
-        self._names = [plain_name(name) for name in spec.channel_names] or [""] * spec.channels
-        self._name = plain_name(spec.name)
+        self._names = [label_key(name) for name in spec.channel_names] or [""] * spec.channels
+        self._name = label_key(spec.name)
         self._measure = {
             "battery": self._battery,
             "nothing": self._nothing,
@@ -93,7 +94,7 @@ def _is_load_unit(unit: str) -> bool:
 def _quantity(spec: StreamSpec) -> str:
     if spec.role in ("battery", "button"):
         return "battery" if spec.role == "battery" else "nothing"
-    name = plain_name(spec.name)
+    name = label_key(spec.name)
     if "thickness" in name or (spec.role != "target" and conversion_factor("mm", spec.unit)):
         return "thickness"
     is_angle = "angle" in name or conversion_factor("deg", spec.unit)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S, Array
+from runtime.labels import REST
 from runtime.recording.contents import Span
 from runtime.wearer.chance import generator
-from runtime.wearer.patterns import REST
 from runtime.wearer.protocol import Gestures, Protocol, Target, Tracking
 
 _FOLLOW_STEP_NS = 50 * NS_PER_MS
