@@ -19,11 +19,13 @@ template <typename Port> class EcholimbLink {
         return elink_init(&state, &config);
     }
 
-    // Call on every pass of loop().
-    void run() {
+    // Call on every pass of loop(). A byte takes an Uno tens of microseconds, so a loop that must
+    // keep time takes fewer at once.
+    void run(size_t most_bytes = 32) {
         uint8_t bytes[32];
         size_t count = 0;
-        while (count < sizeof bytes && port_->available() > 0) bytes[count++] = port_->read();
+        if (most_bytes > sizeof bytes) most_bytes = sizeof bytes;
+        while (count < most_bytes && port_->available() > 0) bytes[count++] = port_->read();
         elink_run(&state, bytes, count, micros());
     }
 

@@ -223,6 +223,19 @@ def test_frames_and_fields_from_a_later_revision_are_passed_over():
     assert np.array_equal(joined(of("fast", bench.read_for(0.5)))[:, 0], np.arange(1, 501) * 1e6)
 
 
+@pytest.mark.parametrize(
+    ("run", "first_index", "lost"),
+    [(1, 0, 0), (1, 7, 7), (2, 0, 99), (1, 2**32 - 9, 99)],
+    ids=["the index wraps", "it jumps", "it carries on after a pause", "it goes back"],
+)
+def test_loss_is_counted_by_the_index_within_a_run_and_otherwise_by_time(run, first_index, lost):
+    bench = running()
+    heads = SamplesHead(0, 0, 1, 1, 2**32 - 1, 0), SamplesHead(100_000, 0, run, 1, first_index, 0)
+    frames = [encode_frame(Type.SAMPLES, 0, encode_samples(head, bytes(16))) for head in heads]
+    bench.wire.up = lambda _: b"".join(frames)
+    assert [block.lost for block in bench.driver.read()] == [0, lost]
+
+
 u32 = st.integers(0, 2**32 - 1)
 heads = st.builds(SamplesHead, u32, *(st.integers(0, 2),) * 3, u32, u32)
 

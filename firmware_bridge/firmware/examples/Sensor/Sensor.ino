@@ -5,7 +5,7 @@
 const uint8_t PINS[] = {A0, A1};
 const uint8_t CHANNELS = sizeof PINS;
 const uint32_t PERIOD_US = 1000;
-const uint8_t BLOCK_SAMPLES = 5;  // a frame then fits an Uno's 64-byte buffer, so no write waits
+const uint8_t BLOCK_SAMPLES = 5;  // a frame then fits an Uno's 64-byte buffer
 const int16_t FULL_SCALE = 1023;
 const float REFERENCE_UV = 5e6;
 const float AMPLIFIER_GAIN = 1000;  // set this to your amplifier's
@@ -16,7 +16,7 @@ elink_stream stream;
 
 int16_t values[BLOCK_SAMPLES][CHANNELS];
 elink_block block;
-uint32_t due_us;
+uint32_t due_us, served_us;
 
 void startSampling(void *) {
   block = elink_block();
@@ -52,7 +52,13 @@ void setup() {
 }
 
 void loop() {
-  host.run();
+  // Sending a block takes an Uno more than a period, so the host waits just before and after one.
+  // But never for long: this call is also the watchdog.
+  bool busy = block.count == BLOCK_SAMPLES - 1 || (int32_t)(micros() - due_us) >= 0;
+  if (!busy || !elink_is_streaming(&host.state) || micros() - served_us > 5 * PERIOD_US) {
+    host.run(2);
+    served_us = micros();
+  }
   int32_t late_us = (int32_t)(micros() - due_us);
   if (!elink_is_streaming(&host.state) || late_us < 0) return;
 
