@@ -35,7 +35,13 @@ _MOST_LISTED = 24
     type=_POSITIVE,
     help="Rows a second, if the file does not say.",
 )
-@click.option("--unit", help="The unit of the sEMG. A file that states another is converted.")
+@click.option(
+    "--unit",
+    "units",
+    metavar="[STREAM=]UNIT",
+    multiple=True,
+    help="Of the sEMG, or of the stream named. A file that states another is converted.",
+)
 @click.option("--emg", metavar="COLUMNS", multiple=True, help="sEMG columns: names, 'ch*' or 2-9.")
 @click.option(
     "--target",
@@ -139,6 +145,10 @@ def command(
     un0rick files. In a plain table, emg* columns are sEMG, and time, label and trial mean what
     they say.
     """
+    keys["units"] = {
+        name: unit for name, _, unit in (text.rpartition("=") for text in keys["units"])
+    }
+    keys["unit"] = keys["units"].pop("", None)
     keys["echo"] = {key: keys.pop(key) for key in _ECHO_KEYS}
     keys["spans"] = {key: keys.pop(key) for key in _SPAN_KEYS}
     with needs_extra("Reading this format"), terminal.progress_bar() as progress:
@@ -182,7 +192,7 @@ def _describe(report: "ImportReport") -> None:
     terminal.say(f"Labels: {_listed(labels)}")
     terminal.say(f"Trials: {_listed(report.trials)}")
     if report.left_out:
-        terminal.say(f"Left out: {_listed(report.left_out)}. Keep one with --target or --signal.")
+        terminal.say(f"Left out: {_listed(report.left_out)}")
     for note in report.notes:
         terminal.say(f"Note: {note}")
 

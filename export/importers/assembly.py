@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import math
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -30,6 +31,7 @@ class Timeline:
     tracks: dict[str, list[tuple[int, Track]]] = field(default_factory=dict)  # with their starts
     spans: list[Span] = field(default_factory=list)
     end_ns: int = 0
+    _zero_s: float = 0.0  # the first sample's time on the first file's own clock
 
     def add_take(
         self,
@@ -43,11 +45,10 @@ class Timeline:
         self._check_streams(tracks)
         zero_s = min(track.clock.start_s for track in tracks)
 
-        def place(from_s: float, time_s: float = 0.0) -> int:
-            since_s = min(max(from_s - zero_s + time_s, -MAX_DURATION_S), MAX_DURATION_S)
-            return self.end_ns + round(since_s * NS_PER_S)
+        if not self.tracks:
+            self._zero_s = zero_s
 
-        starts_ns = [place(track.clock.start_s) for track in tracks]
+        starts_ns = [self.end_ns + _to_ns(track.clock.start_s - zero_s) for track in tracks]
         ends_ns = [at + track.clock.end_ns for at, track in zip(starts_ns, tracks, strict=True)]
         end_ns = max(ends_ns)
         late, early = tracks[int(np.argmax(starts_ns))], tracks[int(np.argmin(ends_ns))]
@@ -58,19 +59,25 @@ class Timeline:
             )
         layers = [Span(self.end_ns, end_ns, *under)]
         for from_s, group in events:
-            begins = sorted(event.start_s for event in group)
-            for event in group:
-                following = begins[bisect.bisect_right(begins, event.start_s) :][:1]
-                until_s = event.end_s if event.end_s is not None else next(iter(following), None)
-                start_ns = max(place(from_s, event.start_s), self.end_ns)
-                stop_ns = end_ns if until_s is None else min(place(from_s, until_s), end_ns)
-                if start_ns >= stop_ns:
-                    notes.append("Events that lie outside the signals were left out.")
-                layers.append(Span(start_ns, stop_ns, event.label, event.trial))
+            layers += _spans(group, from_s - zero_s, self.end_ns, end_ns, notes)
         self.spans += flatten(layers)
         for start_ns, track in zip(starts_ns, tracks, strict=True):
             self.tracks.setdefault(track.plan.name, []).append((start_ns, track))
         self.end_ns = end_ns
+
+    def add_events(self, origin: str, events: Sequence[Event], notes: list[str]) -> None:
+        """Lay an events file over everything. It is on the first file's clock, or counts from 0."""
+        for from_s in (-self._zero_s, 0.0):
+            if any(0 <= _to_ns(from_s + event.start_s) < self.end_ns for event in events):
+                break
+        else:
+            raise InputError(
+                f"No event of {origin} begins within the {self.end_ns / NS_PER_S:g} s of signals."
+                " Check its clock, and put its unit in the heading, as in 'start (ms)'."
+            )
+        if from_s != -self._zero_s:
+            notes.append("The events' times were counted from the first sample.")
+        self.spans = flatten(self.spans + _spans(events, from_s, 0, self.end_ns, notes))
 
     def _check_streams(self, tracks: Sequence[Track]) -> None:
         if not self.tracks:
@@ -134,6 +141,31 @@ class Timeline:
             lost=sum(sum(track.clock.gaps.values()) for track in tracks),
             missing=sum(track.missing for track in tracks),
         )
+
+
+def _to_ns(time_s: float) -> int:
+    bounded_s = max(-MAX_DURATION_S, min(MAX_DURATION_S, time_s))  # NaN too comes out in range
+    return round(bounded_s * NS_PER_S)
+
+
+def _spans(
+    events: Sequence[Event], from_s: float, first_ns: int, end_ns: int, notes: list[str]
+) -> list[Span]:
+    """`from_s` is where the events' clock reads 0, counted from `first_ns`."""
+    begins_s = [*sorted(event.start_s for event in events), math.inf]
+    spans: list[Span] = []
+    for event in sorted(events, key=lambda event: event.start_s):
+        until_s = event.end_s
+        if until_s is None:
+            until_s = begins_s[bisect.bisect_right(begins_s, event.start_s, hi=len(events))]
+        start_ns = first_ns + max(_to_ns(from_s + event.start_s), 0)
+        stop_ns = min(first_ns + _to_ns(from_s + until_s), end_ns)
+        if start_ns >= stop_ns:
+            notes.append("Events that lie outside the signals were left out.")
+        elif spans and spans[-1].end_ns > start_ns and spans[-1].label and event.label:
+            notes.append("Where events overlap, the label that began last counts.")
+        spans.append(Span(start_ns, stop_ns, event.label, event.trial))
+    return spans
 
 
 def _channel_order(own: Sequence[str], wanted: Sequence[str]) -> list[int] | slice:

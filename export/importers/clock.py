@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,8 @@ MAX_DURATION_S = 366 * 86400
 
 _EMG_RATES_HZ = (50.0, 50_000.0)
 _SAMPLED_STEPS = 100_000
+_LONGEST_BURST = 128  # rows
+_MAX_GAPS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Clock:
     times_ns: Spool  # from the first row
     end_ns: int  # where the last row's period ends
     gaps: dict[int, int]  # row -> samples missing just before it
+    shown_hz: float | None = None  # the rate that the stamps show, if it is not the stated one
 
     def at_rows(self, rows: Iterable[int]) -> Array:
         """The times of these rows; one past the last row gives the end."""
@@ -90,29 +93,32 @@ def stamped_clock(
     stamps: Spool,
     scale: float,
     stated_hz: float | None,
-    restarts: set[int],
+    *,
     is_emg: bool,
+    is_exact: bool = False,
+    restarts: Collection[int] = (),
 ) -> Clock:
     """`stamps * scale` is seconds. Time may start again at the rows in `restarts`."""
     step, longest, repeats = _usual_step(stamps)
     if not step and not stated_hz:
         raise InputError(f"{origin} has too few different times to show its rate. Add --rate HZ.")
-    runs = _runs(origin, stamps, longest or math.inf, restarts)
+    if stated_hz and is_exact:
+        step, longest = 1 / stated_hz / scale, 1.5 / stated_hz / scale
+    runs = _runs(origin, stamps, step, longest or math.inf, restarts)
+    if stated_hz and abs((runs[-1][2] - runs[0][1]) * scale * stated_hz - (stamps.rows - 1)) < 0.9:
+        runs = _runs(origin, stamps, step, math.inf, restarts)  # every row is there
     rows, first, last = (np.array(part) for part in zip(*runs, strict=True))
     counts = np.diff(rows, append=stamps.rows)
     elapsed_s = float((last - first).sum() * scale)
     steps = int((counts - 1).sum())
-    rate_hz = stated_hz or 0.0
+    rate_hz, shown_hz = stated_hz or 0.0, None
     if elapsed_s:
         # Each run's ends are uncertain by the stamps' own rounding or jitter.
         doubt_s = _jitter(stamps, step, longest) * scale * math.sqrt(len(runs))
         doubt = doubt_s / elapsed_s + 1e-9
         measured_hz = steps / elapsed_s
         if stated_hz and abs(measured_hz / stated_hz - 1) > RATE_TOLERANCE + doubt:
-            raise InputError(
-                f"{origin}: its times show {measured_hz:.6g} Hz, but its rate is given as"
-                f" {stated_hz:g} Hz. Check --rate and --time-unit."
-            )
+            shown_hz = measured_hz
         rate_hz = stated_hz or _roundest(measured_hz, min(doubt, 0.005))
     period_s = 1 / check_rate(origin, rate_hz)
 
@@ -127,9 +133,14 @@ def stamped_clock(
     periods_s = np.full(len(runs), period_s)
     if is_even:
         drifts = np.abs(lengths_s - (counts - 1) * period_s) > max(period_s, longest * scale)
+        drifts &= counts > 1
         periods_s[drifts] = lengths_s[drifts] / (counts[drifts] - 1)
         lengths_s = (counts - 1) * periods_s
         jumps_s = (lost + 1) * period_s
+        if (pauses_s > 0).all():  # so that rounding does not add up over many gaps
+            wanted_s = (first[1:] - first[0]) * scale
+            late_s = np.cumsum(lengths_s[:-1] + jumps_s) - wanted_s
+            jumps_s = np.maximum(jumps_s - np.diff(late_s, prepend=0.0), period_s)
     starts_s = np.concatenate([[0.0], np.cumsum(lengths_s[:-1] + jumps_s)])
 
     times_ns = stamps.sibling()
@@ -140,7 +151,7 @@ def stamped_clock(
         times_ns.append(np.rint((starts_s[run] + into_s) * NS_PER_S).astype(np.int64))
     end_ns = round((starts_s[-1] + lengths_s[-1] + period_s) * NS_PER_S)
     gaps = {int(row): int(count) for row, count in zip(rows[1:], lost, strict=True) if count}
-    return Clock(rate_hz, float(first[0] * scale), times_ns, end_ns, gaps)
+    return Clock(rate_hz, float(first[0] * scale), times_ns, end_ns, gaps, shown_hz)
 
 
 def _first_steps(stamps: Spool) -> Array:
@@ -162,6 +173,9 @@ def _usual_step(stamps: Spool) -> tuple[float, float, bool]:
     # Stamps that are rounded, or taken on arrival, wander; a gap must stand clear of that.
     wanders = len(rising) >= 20 and high - low > usual / 4
     longest = max(usual * 1.5, (high + (high - low)) * 1.25 if wanders or repeats else 0)
+    pauses = rising[rising > longest]
+    if len(pauses) >= max(20, len(steps) / _LONGEST_BURST) and pauses.sum() > 0.8 * rising.sum():
+        longest = 3 * float(np.median(pauses))  # rows arrive in bursts
     return float(steps[(steps >= 0) & (steps <= longest)].mean()), float(longest), repeats
 
 
@@ -171,30 +185,34 @@ def _jitter(stamps: Spool, step: float, longest: float) -> float:
 
 
 def _runs(
-    origin: str, stamps: Spool, longest: float, restarts: set[int]
+    origin: str, stamps: Spool, step: float, longest: float, restarts: Collection[int]
 ) -> list[tuple[int, float, float]]:
     """(first row, first stamp, last stamp) of each stretch with no gap."""
     runs: list[tuple[int, float, float]] = []
-    row = start_row = 0
-    start = previous = math.nan
-    for batch in stamps:
-        if not len(batch):
-            continue
-        if not row:
-            start = previous = float(batch[0])
-        before = np.concatenate([[previous], batch[:-1]])
-        steps = batch - before
-        for at in np.flatnonzero((steps < 0) | (steps > longest)).tolist():
-            if steps[at] < 0 and row + at not in restarts:
+    rows, values = np.empty(0, np.int64), np.empty(0)  # where the stamp changes, and to what
+    count = start_row = 0
+    start = float(next(iter(stamps))[0])
+    for batch in itertools.chain(stamps, [np.array([math.inf])]):
+        changes = np.flatnonzero(np.diff(batch, prepend=values[-1] if count else math.nan) != 0)
+        rows = np.concatenate([rows[-2:], changes + count])
+        values = np.concatenate([values[-2:], batch[changes]])
+        count += len(batch)
+        jumps, spanned = np.diff(values)[:-1], rows[2:] - rows[:-2]
+        # Coarse stamps stand still and then leap, with no row missing.
+        is_made_up = (spanned > 2) & (jumps <= (spanned + 1) * step)
+        for at in np.flatnonzero((jumps < 0) | (jumps > longest) & ~is_made_up).tolist():
+            row, before, after = int(rows[at + 1]), float(values[at]), float(values[at + 1])
+            if after < before and row not in restarts:
                 raise InputError(
-                    f"{origin}: time runs backwards at data row {row + at + 1}, from"
-                    f" {before[at]:.15g} to {batch[at]:.15g}. Sort the rows by time, or add a"
-                    " 'trial' column if a new trial starts there."
+                    f"{origin}: time runs backwards at data row {row + 1}, from {before:.15g} to"
+                    f" {after:.15g}. Sort the rows by time, or add a 'trial' column if a new trial"
+                    " starts there."
                 )
-            runs.append((start_row, start, float(before[at])))
-            start_row, start = row + at, float(batch[at])
-        row, previous = row + len(batch), float(batch[-1])
-    return [*runs, (start_row, start, previous)]
+            runs.append((start_row, start, before))
+            start_row, start = row, after
+        if len(runs) > _MAX_GAPS:
+            raise InputError(f"{origin}: its times have over {_MAX_GAPS} gaps. Check the column.")
+    return [*runs, (start_row, start, float(values[-2]))]
 
 
 def _roundest(value: float, doubt: float) -> float:

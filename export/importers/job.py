@@ -6,15 +6,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
 
+from msgspec.structs import replace
+
 from export.importers.assembly import Timeline
+from export.importers.events import read_events
 from export.importers.formats import open_source
 from export.importers.labels import finish_spans
-from export.importers.map_file import ImportMap, load_map, with_keys
-from export.importers.plan import plan_streams
+from export.importers.map_file import ImportMap, load_map, map_beside, with_keys
+from export.importers.plan import default_stream_names, plan_streams
 from export.importers.report import ImportReport
 from export.importers.source import Event
 from export.importers.spool import scratch_file
-from export.importers.staging import Track, stage_table
+from export.importers.staging import Staged, Track, stage_table
 from export.importers.takes import Take, find_takes
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_S
@@ -46,8 +49,14 @@ def import_files(
     if not paths:
         raise InputError("Name at least one file or folder to import.")
     check_output(output, overwrite=overwrite)
+    notes = []
+    if map_file is None and (beside := _map_beside_any(paths)):
+        map_file = beside
+        notes.append(f"The map {beside} was found beside the file, and used.")
     job = _Import(with_keys(load_map(Path(map_file)) if map_file else ImportMap(), keys), progress)
-    takes = find_takes(paths, job.how, job.streams_of, job.notes)
+    job.notes += notes
+    events = read_events(Path(job.how.events), job.how) if job.how.events else []
+    takes = find_takes([*paths, *map(Path, job.how.also)], job.how, job.streams_of, job.notes)
     files = [path for take in takes for path in take.paths]
     if output.exists() and any(map(output.samefile, files)):
         raise InputError(f"{output} is one of the files to import. Choose another name for -o.")
@@ -55,6 +64,8 @@ def import_files(
         for index, take in enumerate(takes):
             job.add(take, scratch, index, len(takes))
         timeline = job.timeline
+        if job.how.events:
+            timeline.add_events(job.how.events, events, job.notes)
         spans = finish_spans(timeline.spans, job.how.labels, job.how.spans, job.notes)
         source = f"imported from {', '.join(job.formats)}"
         header = Header(streams=timeline.specs(), simulated=job.simulated, source=source)
@@ -87,6 +98,16 @@ def import_files(
     )
 
 
+def _map_beside_any(paths: Sequence[Path]) -> Path | None:
+    """A map beside one file holds for it, and for the files that the map itself names."""
+    for path in paths:
+        if path.is_file() and (beside := map_beside(path)).is_file():
+            covered = {Path(name).resolve() for name in (str(path), *load_map(beside).also)}
+            if all(other.resolve() in covered for other in paths):
+                return beside
+    return None
+
+
 class _Import:
     def __init__(self, how: ImportMap, progress: Progress) -> None:
         self.how = how
@@ -98,16 +119,7 @@ class _Import:
         self._progress = progress
 
     def streams_of(self, path: Path) -> frozenset[str]:
-        tables = open_source(path, self.how).tables
-        return frozenset(
-            column.use.stream
-            if column.use
-            else "emg"
-            if column.name.lower().startswith("emg")
-            else ""
-            for table in tables
-            for column in table.columns
-        ) | {"emg"}
+        return default_stream_names(open_source(path, self.how).tables, self.how)
 
     def add(self, take: Take, scratch: IO[bytes], index: int, count: int) -> None:
         def advance(share: float) -> None:
@@ -124,14 +136,25 @@ class _Import:
                 f" {', '.join(plan.left_out[:12]) or 'no others'}). Add --emg COLUMNS,"
                 " --amode COLUMNS or --signal COLUMN."
             )
+        used = [t for t in plan.tables if t.streams or t.label is not None or t.trial is not None]
+        untimed = [t for t in used if t.time is None and t.table.rate_hz is None]
         tracks: list[Track] = []
+        labelled: list[Staged] = []
+        for table in used:
+            # Among several tables, --rate is for those that have no rate of their own.
+            is_timed = untimed and table not in untimed
+            how = replace(self.how, rate_hz=None) if is_timed else self.how
+            staged = stage_table(table, how, scratch, advance)
+            tracks += staged.tracks
+            labelled += [staged] if staged.events else []
+            self.notes += staged.notes
         events: list[tuple[float, Sequence[Event]]] = [(0.0, s.events) for s in sources]
-        for table in plan.tables:
-            if table.streams or table.label is not None or table.trial is not None:
-                staged = stage_table(table, self.how, scratch, advance)
-                tracks += staged.tracks
-                events.append((staged.events_from_s, staged.events))
-                self.notes += staged.notes
+        if labelled:
+            finest = max(labelled, key=lambda staged: staged.rows)
+            events.append((finest.events_from_s, finest.events))
+        if len(labelled) > 1:
+            self.notes.append("Of several tables with labels or trials, the longest gave them.")
+        tracks.sort(key=lambda track: plan.order.index(track.plan.name))
         has_trials = any(event.trial for _, group in events for event in group)
         trial = take.trial or ("" if has_trials else take.fallback_trial)
         self.timeline.add_take(tracks, events, (take.label, trial), self.notes)

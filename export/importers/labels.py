@@ -13,6 +13,7 @@ from export.importers.map_file import SpanRules
 from export.importers.source import Event
 from firmware_bridge.errors import InputError, suggest
 from firmware_bridge.streams import NS_PER_S, Array
+from runtime.labels import label_key
 from runtime.recording.contents import Span
 
 MAX_SPANS = 200_000
@@ -37,6 +38,13 @@ def label_text(value: object) -> str:
     if match := _WHOLE.fullmatch(text):
         return match[1]
     return "" if text in ("nan", "NaN") else text[1:] if _GUARDED.match(text) else text
+
+
+def event_label(value: object) -> str:
+    """A marker's text, which may be a whole document; so it is shortened, not refused."""
+    if isinstance(value, str) and len(value) > MAX_LABEL_CHARACTERS:
+        value = value[: MAX_LABEL_CHARACTERS - 3] + "..."
+    return label_text(value)
 
 
 class Runs:
@@ -69,10 +77,6 @@ class Runs:
                 " --trial-column; for a value that changes all the time, use --target."
             )
         self._count += count
-
-    @property
-    def rows(self) -> set[int]:
-        return set(self.starts)
 
     @property
     def is_used(self) -> bool:
@@ -126,12 +130,15 @@ def finish_spans(
     """Rename, choose and trim. The samples outside the spans that remain are unlabelled."""
     spelling: dict[str, str] = {}
     names = {}
-    for label in dict.fromkeys(span.label for span in spans):
+    lengths_ns: Counter[str] = Counter()
+    for span in spans:
+        lengths_ns[span.label] += span.end_ns - span.start_ns
+    for label, _ in lengths_ns.most_common():  # the usual spelling wins
         new = renamed(label, new_names) if label else ""
-        names[label] = spelling.setdefault(new.casefold(), new)
+        names[label] = spelling.setdefault(_spelling_key(new), new)
         if names[label] != new:
             notes.append(f"The label '{new}' was taken to be '{names[label]}'.")
-    spans = [replace(span, label=names[span.label]) for span in spans]
+    spans = flatten([replace(span, label=names[span.label]) for span in spans])
     _check_known("label", [*rules.keep_labels, *rules.first_per_trial], [s.label for s in spans])
     _check_known("trial", rules.keep_trials, [span.trial for span in spans])
 
@@ -145,15 +152,14 @@ def finish_spans(
         end_ns = span.end_ns - share_ns - round(min(rules.trim_end_s, 1e9) * NS_PER_S)
         if (
             start_ns < end_ns
-            and (span.label or span.trial)
             and is_listed(span.label, rules.keep_labels)
             and is_listed(span.trial, rules.keep_trials)
             and seen[span.label, span.trial] <= most.get(_key(span.label), len(spans))
         ):
             kept.append(Span(start_ns, end_ns, span.label, span.trial))
-    if spans and not kept and rules != SpanRules():
+    if spans and not kept:
         raise InputError("No labelled span is left after trimming. Trim less, or keep more.")
-    if rules != SpanRules():
+    if kept != spans:
         before_s, after_s = (
             sum(s.end_ns - s.start_ns for s in c) / NS_PER_S for c in (spans, kept)
         )
@@ -171,6 +177,12 @@ def _check_known(what: str, wanted: Sequence[str], present: Sequence[str]) -> No
             raise InputError(f"There is no {what} '{text}' to keep. {suggest(text, known)}")
 
 
+def _spelling_key(label: str) -> str:
+    """The same for `rest`, `Rest` and `rest.`; a label of one letter keeps its case."""
+    plain = unicodedata.normalize("NFKC", label)
+    return label_key(plain.removesuffix(".")) if sum(map(str.isalpha, plain)) > 1 else label
+
+
 def _key(text: str) -> str:
-    text = label_text(text).casefold()
+    text = label_key(label_text(text))
     return text.lstrip("0") or "0" if text.isdigit() else text

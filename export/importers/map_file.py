@@ -61,13 +61,15 @@ class ImportMap(Struct, frozen=True, kw_only=True):
     simulated: bool = False
     files: tuple[str, ...] = ()
     skip: tuple[str, ...] = ()
+    also: tuple[str, ...] = ()  # files that are always imported with those named
     join: Join = "auto"
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal["point", "comma"] | None = None
     settings: tuple[str, ...] = ()
     rate_hz: Positive | None = None
-    unit: str | None = None
+    unit: str | None = None  # of the sEMG
+    units: dict[str, str] = field(default_factory=dict)  # by stream
     time_column: str | None = None
     time_unit: TimeUnit | None = None
     label_column: str | None = None
@@ -84,12 +86,18 @@ class ImportMap(Struct, frozen=True, kw_only=True):
     spans: SpanRules = SpanRules()
 
 
+def map_beside(table: Path) -> Path:
+    """Where `export` writes a table's map, and where `import` looks for one."""
+    return table.with_name(f"{table.stem}.map.yaml")
+
+
 def load_map(path: Path) -> ImportMap:
     """Files that a map names are looked for beside it."""
     found = load_yaml(path, ImportMap, "map")
     return msgspec.structs.replace(
         found,
         events=str(path.parent / found.events) if found.events else None,
+        also=tuple(str(path.parent / name) for name in found.also),
         settings=tuple(str(path.parent / name) for name in found.settings),
     )
 

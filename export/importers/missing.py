@@ -17,7 +17,7 @@ _MOSTLY = 0.45  # a stream at half the table's rate is blank in just under half 
 def blank(numbers: Array, columns: Sequence[int], marker: float) -> None:
     """Where all of `columns` equal `marker`, make them NaN."""
     rows = np.flatnonzero((numbers[:, columns] == marker).all(axis=1))
-    numbers[np.ix_(rows, columns)] = np.nan
+    numbers[rows[:, None], columns] = np.nan
 
 
 def interpolate(values: Spool, clock: Clock) -> tuple[Spool, bool]:
@@ -52,10 +52,10 @@ def slower_stream(
         if known.any():
             kept.append(batch[known])
             stamps.append(times_ns[known] / NS_PER_S)
-    own = stamped_clock(origin, stamps, 1.0, stream.rate_hz, set(), stream.kind == "emg")
+    own = stamped_clock(origin, stamps, 1.0, stream.rate_hz, is_emg=stream.kind == "emg")
     return kept, replace(own, start_s=clock.start_s + own.start_s)
 
 
 def _with_known_rows(values: Spool, clock: Clock) -> Iterator[tuple[Array, Array, Array]]:
     for times_ns, batch in zip(clock.times_ns, values, strict=True):
-        yield times_ns, batch, ~np.isnan(batch).all(axis=1)
+        yield times_ns, batch, np.asarray(~np.isnan(batch).all(axis=1))

@@ -1,5 +1,6 @@
 """Decides which columns make which stream: first the map and flags, then the file's own names."""
 
+import contextlib
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -10,11 +11,12 @@ from export.importers import names
 from export.importers.map_file import EchoMap, ImportMap, StreamMap
 from export.importers.names import Place
 from export.importers.source import AMODE, EMG, LEFT_OUT, Table, Use
-from firmware_bridge.errors import InputError
+from firmware_bridge.errors import InputError, suggest
 from firmware_bridge.streams import EchoSpec, StreamKind, StreamRole
+from runtime.recording.reader import natural_order
 from runtime.units import conversion_factor, standard_unit
 
-_LINE_AND_SAMPLE = re.compile(r"\D*(\d+)\D+\d+\D*")
+_LINE_AND_SAMPLE = re.compile(r"(?:.*\D)?(\d+)\D+\d+\D*")
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class StreamPlan:
     times: Place | None
 
 
-@dataclass
+@dataclass(eq=False)
 class TablePlan:
     table: Table
     time: int | None
@@ -46,6 +48,7 @@ class TablePlan:
 @dataclass(frozen=True)
 class Plan:
     tables: list[TablePlan]
+    order: list[str]  # of the streams
     left_out: list[str]
     notes: list[str]
 
@@ -65,27 +68,47 @@ def plan_streams(tables: Sequence[Table], how: ImportMap) -> Plan:
         for table, index in _special(tables, key, selector, fits, claimed):
             setattr(plans[table], key, index)
             claimed.add((table, index))
-    wanted = _default_streams(tables, wanted, claimed, notes) + wanted
+    defaults = _default_streams(tables, wanted, claimed, notes)
+    extras = [] if how.streams else [entry for entry in defaults if entry[2].role == "aux"]
+    wanted = [entry for entry in defaults if entry[2].role != "aux"] + wanted + extras
 
-    taken: set[str] = set()
+    taken: list[str] = []
     for name, places, details in wanted:
         for table in dict.fromkeys(table for table, _ in places):
             columns = [index for owner, index in places if owner is table]
             stream = _stream(_unused(name, taken), table, columns, details, how, tables)
             plans[table].streams.append(stream)
-            claimed.update((stream.times and [stream.times]) or [])
+            claimed.update([stream.times] if stream.times else [])
         claimed.update(places)
     for table, index in names.select(tables, how.no_value.columns) if how.no_value else ():
         plans[table].no_value.append(index)
-    left_out = [
-        table.columns[index].variable or table.title(index)
-        if not any(table.columns[i].variable == column.variable for t, i in claimed if t is table)
-        else table.title(index)
+    for name in how.units:
+        if name not in taken:
+            raise InputError(f"There is no stream '{name}' to give a unit. {suggest(name, taken)}")
+    return Plan(list(plans.values()), taken, _left_out(tables, claimed), notes)
+
+
+def default_stream_names(tables: Sequence[Table], how: ImportMap) -> frozenset[str]:
+    """The sEMG and A-mode streams that these tables would give, were they imported alone."""
+    found = {name for name, _, _ in _default_streams(tables, [], set(), [])}
+    asked = {"emg": how.emg, "amode": how.amode}
+    asked |= {name: stream.columns for name, stream in how.streams.items()}
+    asked |= {selector: (selector,) for selector in how.targets + how.signals}
+    for name, selectors in asked.items():
+        with contextlib.suppress(InputError):
+            found |= {name} if names.select(tables, selectors) else set()
+    return frozenset(found)
+
+
+def _left_out(tables: Sequence[Table], claimed: set[Place]) -> list[str]:
+    """An array of which nothing is used is named once."""
+    touched = {table.columns[index].variable for table, index in claimed} | {""}
+    return [
+        table.title(index) if column.variable in touched else column.variable
         for table in tables
         for index, column in enumerate(table.columns)
-        if (table, index) not in claimed
+        if (table, index) not in claimed and not column.is_spent
     ]
-    return Plan(list(plans.values()), list(dict.fromkeys(left_out)), notes)
 
 
 _Wanted = list[tuple[str, list[Place], StreamMap]]
@@ -97,23 +120,22 @@ def _named_streams(tables: Sequence[Table], how: ImportMap) -> _Wanted:
         if selectors:
             base = streams.get(name, StreamMap(columns=()))
             streams[name] = msgspec.structs.replace(base, columns=selectors)
+    roles: dict[str, StreamRole] = dict.fromkeys(how.signals, "signal")
+    roles |= dict.fromkeys(how.targets, "target")
     wanted: _Wanted = []
     for name, details in streams.items():
+        details = msgspec.structs.replace(details, role=roles.pop(name, details.role))
         places = names.select(tables, details.columns)
         if not places:
             raise InputError(f"The map's stream '{name}' names no columns. Add some.")
         wanted.append((name, places, msgspec.structs.replace(details, kind=_kind(name, details))))
-    roles: tuple[tuple[StreamRole, tuple[str, ...]], ...] = (
-        ("signal", how.signals),
-        ("target", how.targets),
-    )
-    for role, selectors in roles:
-        for table, index in names.select(tables, selectors):
-            name = table.columns[index].name or f"column{index + 1}"
-            # The name as it was typed, so that a heading's letter case does not rename a target.
-            name = next((s.strip() for s in selectors if names.fold(s) == names.fold(name)), name)
-            name = re.sub(r"\[(\d+)\]$", r"_\1", name)
-            wanted.append((name, [(table, index)], StreamMap(columns=(), kind="scalar", role=role)))
+    chosen = {place: (s, role) for s, role in roles.items() for place in names.select(tables, [s])}
+    for (table, index), (selector, role) in chosen.items():
+        name = table.columns[index].name or f"column{index + 1}"
+        # The name as it was typed, so that a heading's letter case does not rename a target.
+        name = selector.strip() if names.fold(selector) == names.fold(name) else name
+        name = re.sub(r"\[(\d+)\]$", r"_\1", name)
+        wanted.append((name, [(table, index)], StreamMap(columns=(), kind="scalar", role=role)))
     return wanted
 
 
@@ -174,8 +196,18 @@ def _default_streams(
                         "Columns with no heading were taken as sEMG. To choose, add --emg COLUMNS."
                     )
     return [
-        (use.stream, places, StreamMap(columns=(), kind=use.kind, role=use.role))
-        for (_, use), places in sorted(groups.items(), key=lambda item: item[0][1].role == "aux")
+        (use.stream, _by_number(places), StreamMap(columns=(), kind=use.kind, role=use.role))
+        for (_, use), places in groups.items()
+    ]
+
+
+def _by_number(places: list[Place]) -> list[Place]:
+    """`emg1` is channel 1 wherever it stands. Otherwise channels keep the file's order."""
+    headings = [names.fold(table.columns[index].name) for table, index in places]
+    if len({re.sub(r"\d+", "0", heading) for heading in headings}) > 1:
+        return places
+    return [
+        places[at] for at in sorted(range(len(places)), key=lambda at: natural_order(headings[at]))
     ]
 
 
@@ -183,10 +215,10 @@ def _use_by_name(name: str) -> Use:
     return EMG if names.is_emg(name) else AMODE if names.is_amode(name) else LEFT_OUT
 
 
-def _unused(name: str, taken: set[str]) -> str:
+def _unused(name: str, taken: list[str]) -> str:
     candidates = (f"{name}{number}" if number > 1 else name for number in range(1, len(taken) + 2))
     name = next(candidate for candidate in candidates if candidate not in taken)
-    taken.add(name)
+    taken.append(name)
     return name
 
 
@@ -200,6 +232,7 @@ def _stream(
 ) -> StreamPlan:
     kind = details.kind or "scalar"
     unit = details.unit if details.unit is not None or kind != "emg" else how.unit
+    unit = how.units.get(name, unit)
     if details.scale != 1 or details.offset:  # the map's own conversion replaces the file's unit
         unit, factors = standard_unit(unit or ""), [details.scale] * len(columns)
     else:
@@ -218,7 +251,7 @@ def _stream(
         offset=details.offset,
         channel_names=details.channel_names or (headings if is_named else ()),
         echo=echo,
-        clip=details.clip or (table.clip if unscaled else None),
+        clip=details.clip or (table.clip if unscaled and kind != "scalar" else None),
         rate_hz=details.rate_hz,
         times=names.select(tables, [details.times])[0] if details.times else None,
     )

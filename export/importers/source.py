@@ -32,6 +32,7 @@ class Column:
     variable: str = ""  # the array that it is a column of
     is_text: bool = False
     only_rises: bool = False  # like a counter or a time
+    is_spent: bool = False  # the reader has made events of it
 
 
 TIME_S = Column("time", "s")
@@ -56,7 +57,8 @@ class Table:
     rate_hz: float | None = None  # as the file states it
     start_s: float = 0.0  # of the first row, when there is no time column
     echo: EchoSpec | None = None
-    clip: tuple[float, float] | None = None
+    clip: tuple[float, float] | None = None  # of its sEMG or A-mode
+    has_exact_times: bool = False  # from a counter, so each skipped period is a lost row
 
     def title(self, index: int) -> str:
         return self.columns[index].name or f"column {index + 1}"

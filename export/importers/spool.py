@@ -17,7 +17,7 @@ _IN_MEMORY_BYTES = 32 << 20
 @contextlib.contextmanager
 def scratch_file(folder: Path) -> Iterator[IO[bytes]]:
     """In the output's folder: the system's temporary folder is often memory."""
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=folder) as file:
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=str(folder)) as file:
         yield file
 
 

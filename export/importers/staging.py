@@ -13,7 +13,7 @@ from export.importers.labels import Runs
 from export.importers.map_file import ImportMap
 from export.importers.names import Place
 from export.importers.plan import StreamPlan, TablePlan
-from export.importers.source import Event
+from export.importers.source import Event, Table
 from export.importers.spool import Spool
 from export.importers.tables.clock_text import ClockReader
 from firmware_bridge.errors import InputError
@@ -37,77 +37,115 @@ class Staged:
     tracks: list[Track] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)  # with times from `events_from_s`
     events_from_s: float = 0.0
+    rows: int = 0
     notes: list[str] = field(default_factory=list)
+
+
+@dataclass
+class _Parsed:
+    values: list[Spool]  # one for each stream
+    stamps: Spool
+    runs: Runs = field(default_factory=Runs)
+    counts: list[int] = field(default_factory=list)  # rows in each batch
 
 
 def stage_table(
     plan: TablePlan, how: ImportMap, scratch: IO[bytes], advance: Callable[[float], None]
 ) -> Staged:
-    table, staged = plan.table, Staged()
-    is_clock_text = plan.time is not None and table.columns[plan.time].is_text
-    used = [index for stream in plan.streams for index in stream.columns] + plan.no_value
-    numeric = list(
-        dict.fromkeys(used + ([] if plan.time is None or is_clock_text else [plan.time]))
-    )
-    textual = [
-        i for i in (plan.label, plan.trial, plan.time if is_clock_text else None) if i is not None
-    ]
-    place = {index: at for at, index in enumerate(numeric)}
+    staged, origin = Staged(), plan.table.origin
     rate_hz = _stated_rate(plan, how)
+    parsed = _parse(plan, how, scratch, advance)
+    staged.rows, shared = sum(parsed.counts), None
+    if parsed.runs.is_used or any(stream.times is None for stream in plan.streams):
+        shared = _table_clock(plan, how, parsed, rate_hz, staged.notes)
+        edges_s = shared.at_rows([*parsed.runs.starts, staged.rows]) / NS_PER_S
+        staged.events, staged.events_from_s = parsed.runs.events(edges_s), shared.start_s
+    fills = how.no_value is not None and how.no_value.fill == "interpolate"
+    for stream, values in zip(plan.streams, parsed.values, strict=True):
+        own = _borrowed_clock(stream, parsed.counts, how, values) if stream.times else shared
+        assert own is not None
+        if fills and set(stream.columns) <= set(plan.no_value):
+            values, filled = missing.interpolate(values, own)
+            staged.notes += [f"'{stream.name}': rows with no value were interpolated."] * filled
+        elif slower := missing.slower_stream(origin, stream, values, own):
+            values, own = slower
+            staged.notes.append(f"'{stream.name}' has a value in only some rows, and keeps those.")
+        absent = sum(int(np.isnan(batch).sum()) for batch in values)
+        staged.tracks.append(Track(stream, origin, values, own, absent))
+    return staged
 
-    stamps, runs, clock_reader = Spool(scratch), Runs(), ClockReader(table.origin)
-    values = [Spool(scratch) for _ in plan.streams]
-    counts: list[int] = []
-    for rows in table.read(numeric, textual):
+
+def _parse(
+    plan: TablePlan, how: ImportMap, scratch: IO[bytes], advance: Callable[[float], None]
+) -> _Parsed:
+    table = plan.table
+    numeric = [index for stream in plan.streams for index in stream.columns] + plan.no_value
+    textual = [index for index in (plan.label, plan.trial) if index is not None]
+    if plan.time is not None:
+        (textual if table.columns[plan.time].is_text else numeric).append(plan.time)
+    place = {index: at for at, index in enumerate(dict.fromkeys(numeric))}
+    parsed = _Parsed([Spool(scratch) for _ in plan.streams], Spool(scratch))
+    clock_reader = ClockReader(table.origin)
+    for rows in table.read(list(place), textual):
         numbers, texts = rows.numbers, dict(zip(textual, rows.texts, strict=True))
         if not len(numbers):
             continue
-        if plan.time is not None:
-            own = clock_reader.seconds(texts[plan.time]) if is_clock_text else None
-            stamps.append(
-                _checked(
-                    table.origin, numbers[:, place[plan.time]] if own is None else own, stamps.rows
-                )
-            )
+        if plan.time in place:
+            stamps = numbers[:, place[plan.time]]
+            parsed.stamps.append(_checked(table.origin, stamps, parsed.stamps.rows))
+        elif plan.time is not None:
+            parsed.stamps.append(clock_reader.seconds(texts[plan.time]))
         if how.no_value and plan.no_value:
             missing.blank(numbers, [place[index] for index in plan.no_value], how.no_value.equals)
-        for stream, spool in zip(plan.streams, values, strict=True):
-            data = numbers[:, [place[index] for index in stream.columns]]
-            if stream.offset or set(stream.factors) != {1.0}:
-                data = data * stream.factors + stream.offset
-            spool.append(_compact(data, stream))
-        runs.add(len(numbers), *(None if i is None else texts[i] for i in (plan.label, plan.trial)))
-        counts.append(len(numbers))
+        for stream, spool in zip(plan.streams, parsed.values, strict=True):
+            spool.append(_compact(numbers[:, [place[index] for index in stream.columns]], stream))
+        labels, trials = (None if i is None else texts[i] for i in (plan.label, plan.trial))
+        parsed.runs.add(len(numbers), labels, trials)
+        parsed.counts.append(len(numbers))
         advance(rows.share)
-    if not counts:
+    if not parsed.counts:
         raise InputError(f"{table.origin} has no rows of data. Is it the right file?")
+    return parsed
 
-    shared = None
-    if runs.is_used or any(stream.times is None for stream in plan.streams):
-        if plan.time is None:
-            assert rate_hz is not None
-            shared = clock.counted_clock(stamps, counts, rate_hz, table.start_s)
-        else:
-            unit = "s" if is_clock_text else _time_unit((table, plan.time), how)
-            is_emg = any(stream.kind == "emg" for stream in plan.streams)
-            scale, note = clock.seconds_per_stamp(table.origin, stamps, unit, rate_hz, is_emg)
-            staged.notes += [note] if note else []
-            shared = clock.stamped_clock(table.origin, stamps, scale, rate_hz, runs.rows, is_emg)
-        edges_s = shared.at_rows([*runs.starts, sum(counts)]) / NS_PER_S
-        staged.events, staged.events_from_s = runs.events(edges_s), shared.start_s
-    for stream, spool in zip(plan.streams, values, strict=True):
-        own_clock = _borrowed_clock(stream, counts, how, stamps) if stream.times else shared
-        assert own_clock is not None
-        fills = how.no_value is not None and how.no_value.fill == "interpolate"
-        if fills and set(stream.columns) <= set(plan.no_value):
-            spool, filled = missing.interpolate(spool, own_clock)
-            staged.notes += [f"'{stream.name}': rows with no value were interpolated."] * filled
-        elif slower := missing.slower_stream(table.origin, stream, spool, own_clock):
-            spool, own_clock = slower
-            staged.notes.append(f"'{stream.name}' has a value in only some rows, and keeps those.")
-        absent = sum(int(np.isnan(batch).sum()) for batch in spool)
-        staged.tracks.append(Track(stream, table.origin, spool, own_clock, absent))
-    return staged
+
+def _table_clock(
+    plan: TablePlan, how: ImportMap, parsed: _Parsed, rate_hz: float | None, notes: list[str]
+) -> Clock:
+    table = plan.table
+    if plan.time is None:
+        if rate_hz is None:
+            raise _no_rate(table)
+        return clock.counted_clock(parsed.stamps, parsed.counts, rate_hz, table.start_s)
+    unit = "s" if table.columns[plan.time].is_text else _time_unit((table, plan.time), how)
+    is_emg = any(stream.kind == "emg" for stream in plan.streams)
+    scale, note = clock.seconds_per_stamp(table.origin, parsed.stamps, unit, rate_hz, is_emg)
+    notes += [note] if note else []
+    found = clock.stamped_clock(
+        table.origin,
+        parsed.stamps,
+        scale,
+        rate_hz,
+        is_emg=is_emg,
+        is_exact=table.has_exact_times,
+        restarts=set(parsed.runs.starts),
+    )
+    if found.shown_hz:
+        conflict = (
+            f"{table.origin}: its times show {found.shown_hz:.6g} Hz, but its rate is given as"
+            f" {found.rate_hz:g} Hz."
+        )
+        if how.rate_hz or not 0.5 < found.shown_hz / found.rate_hz < 2:
+            raise InputError(f"{conflict} Check --rate and --time-unit.")
+        notes.append(f"{conflict} The samples keep their times.")
+    return found
+
+
+def _no_rate(table: Table) -> InputError:
+    rising = [index + 1 for index, column in enumerate(table.columns) if column.only_rises]
+    hint = f", or --time-column {rising[0]} if that column is the time" if rising else ""
+    return InputError(
+        f"{table.origin} has no time column and does not state its rate. Add --rate HZ{hint}."
+    )
 
 
 def _stated_rate(plan: TablePlan, how: ImportMap) -> float | None:
@@ -116,12 +154,7 @@ def _stated_rate(plan: TablePlan, how: ImportMap) -> float | None:
     rate_hz = max(own) if own else how.rate_hz or table.rate_hz
     if rate_hz is None:
         if plan.time is None and not (plan.streams and all(s.times for s in plan.streams)):
-            rising = [index + 1 for index, column in enumerate(table.columns) if column.only_rises]
-            hint = f", or --time-column {rising[0]} if that column is the time" if rising else ""
-            raise InputError(
-                f"{table.origin} has no time column and does not state its rate."
-                f" Add --rate HZ{hint}."
-            )
+            raise _no_rate(table)
         return None
     if table.rate_hz and not math.isclose(rate_hz, table.rate_hz, rel_tol=clock.RATE_TOLERANCE):
         raise InputError(
@@ -162,12 +195,15 @@ def _borrowed_clock(
     is_emg = stream.kind == "emg"
     unit = _time_unit(stream.times, how)
     scale, _ = clock.seconds_per_stamp(table.origin, stamps, unit, stream.rate_hz, is_emg)
-    return clock.stamped_clock(table.origin, stamps, scale, stream.rate_hz, set(), is_emg)
+    return clock.stamped_clock(table.origin, stamps, scale, stream.rate_hz, is_emg=is_emg)
 
 
 def _compact(data: Array, stream: StreamPlan) -> Array:
     """The smallest type that keeps the signal. An infinity is no measurement, so it is missing."""
-    data = np.where(np.isinf(data), np.nan, data)
+    if stream.offset or set(stream.factors) != {1.0}:
+        with np.errstate(over="ignore"):
+            data = data * stream.factors + stream.offset
+    data[np.isinf(data)] = np.nan
     if stream.kind == "scalar":
         return data
     with np.errstate(invalid="ignore", over="ignore"):

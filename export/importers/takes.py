@@ -174,7 +174,7 @@ def _by_content(
     if how.join == "auto":
         seen: set[str] = set()
         for path in paths:
-            if seen & (streams := streams_of(path)):
+            if seen & (streams := streams_of(path) or frozenset([""])):
                 break
             seen |= streams
         else:
