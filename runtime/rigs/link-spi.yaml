@@ -5,6 +5,6 @@ boards:
     driver: link
     transport: spi
     spi_bus: 0
-    spi_device: 0
-    spi_speed_hz: 16000000
+    chip_select: 0
+    spi_hz: 16000000
     spi_transfer_bytes: 4096    # the firmware must use the same size

@@ -20,8 +20,10 @@ START = (10, 10, 10, 10, 10, -10)
 POWER = (90, 90, 90, 90, 55, -100)
 
 
-def hand_bench(link="uart", **emulated):
-    return Bench(AbilityHand, AbilityHandSettings(link=link), AbilityHandEmulator(**emulated))
+def hand_bench(transport="uart", **emulated):
+    return Bench(
+        AbilityHand, AbilityHandSettings(transport=transport), AbilityHandEmulator(**emulated)
+    )
 
 
 @pytest.fixture
@@ -121,19 +123,19 @@ def test_bare_read_only_frames_keep_the_emulator_in_api_mode(bench):
     assert bench.emulator.in_api_mode
 
 
-@pytest.mark.parametrize("link", ["uart", "rs485"])
+@pytest.mark.parametrize("transport", ["uart", "rs485"])
 @pytest.mark.parametrize("answers_release", [False, True])
-def test_the_first_poll_gives_up_control(link, answers_release):
-    bench = hand_bench(link, answers_release=answers_release).open()
+def test_the_first_poll_gives_up_control(transport, answers_release):
+    bench = hand_bench(transport, answers_release=answers_release).open()
     bench.command(0.1, POWER)
     bench.poll(0.02)
     assert not bench.emulator.in_api_mode
     assert len(bench.poll(1)) >= 47
 
 
-@pytest.mark.parametrize("link", ["uart", "rs485"])
-def test_a_lost_release_is_repeated(link):
-    bench = hand_bench(link).open()
+@pytest.mark.parametrize("transport", ["uart", "rs485"])
+def test_a_lost_release_is_repeated(transport):
+    bench = hand_bench(transport).open()
     bench.command(0.1, POWER)
     bench.wire.outbound = lose
     bench.poll(0.02)
@@ -220,7 +222,7 @@ def test_a_hand_that_falls_silent_is_a_fault_but_a_short_gap_is_not(bench):
 
 
 def test_the_fast_rates_need_rs485():
-    assert AbilityHandSettings(baud=921600, link="rs485")
+    assert AbilityHandSettings(baud=921600, transport="rs485")
     with pytest.raises(InputError, match="RS-485 only"):
         AbilityHandSettings(baud=921600)
 

@@ -40,14 +40,14 @@ class AbilityHandSettings(Settings, frozen=True, kw_only=True):
     port: str = "/dev/ttyAMA0"
     baud: Annotated[int, Meta(ge=1200, le=1_000_000)] = 460800
     address: Annotated[int, Meta(ge=1, le=255)] = 0x50
-    link: Literal["uart", "rs485"] = "uart"
+    transport: Literal["uart", "rs485"] = "uart"
     current_counts_per_a: Annotated[float, Meta(gt=0)] = codec.USUAL_COUNTS_PER_A
 
     def __post_init__(self) -> None:
-        if self.link == "uart" and self.baud > _MAX_UART_BAUD:
+        if self.transport == "uart" and self.baud > _MAX_UART_BAUD:
             raise InputError(
                 f"The hand takes {self.baud} baud on RS-485 only."
-                f" Set 'link: rs485', or 'baud: {_MAX_UART_BAUD}'."
+                f" Set 'transport: rs485', or 'baud: {_MAX_UART_BAUD}'."
             )
 
 
@@ -107,7 +107,7 @@ class AbilityHand:
             return
         self._release_due_ns = now_ns + _RELEASE_REPEAT_NS
         # The release may be answered, and on RS-485 a second frame would collide with the answer.
-        self._polled_since_release = both = self._settings.link == "uart"
+        self._polled_since_release = both = self._settings.transport == "uart"
         self._ask(self._release + self._read_only if both else self._release)
 
     def read(self) -> list[Feedback]:

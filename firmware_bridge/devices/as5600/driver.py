@@ -21,7 +21,7 @@ _NO_MAGNET_LIMIT_NS = 500 * NS_PER_MS
 
 
 class As5600Settings(Settings, frozen=True, kw_only=True):
-    bus: BusNumber = 1
+    i2c_bus: BusNumber = 1
     address: Address = 0x36
     rate_hz: RateHz = 100
     zero_deg: float = 0.0  # the sensor's own reading when the joint is at 0
@@ -38,7 +38,7 @@ class As5600:
         self._settings = settings
         self._buses = buses
         self._spec = settings.stream_spec(name)
-        self._part = I2cPart("AS5600", buses, settings.bus, settings.address)
+        self._part = I2cPart("AS5600", buses, settings.i2c_bus, settings.address)
         self._pacer = Pacer(buses, settings.rate_hz)
         self._status = 0
         self._sensor_deg = 0.0

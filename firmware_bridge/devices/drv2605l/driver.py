@@ -23,7 +23,7 @@ _AFTER_ENABLE_S = 0.001
 
 
 class Drv2605lSettings(Settings, frozen=True, kw_only=True):
-    bus: BusNumber = 1
+    i2c_bus: BusNumber = 1
     address: Address = 0x5A
     motor: Literal["erm", "lra"] = "erm"  # an eccentric mass, or a linear actuator
     max_strength: Annotated[float, msgspec.Meta(gt=0, le=1)] = 1.0
@@ -34,7 +34,7 @@ class Drv2605l:
     def __init__(self, name: str, settings: Drv2605lSettings, buses: Buses) -> None:
         self._settings = settings
         self._buses = buses
-        self._part = I2cPart("DRV2605L", buses, settings.bus, settings.address)
+        self._part = I2cPart("DRV2605L", buses, settings.i2c_bus, settings.address)
         self._enable: OutputLine | None = None
         self._title: str | None = None  # known only while open: a stranger is never written to
 

@@ -41,7 +41,7 @@ INA226 = Chip("INA226", 0x4127, 2.5e-6, 32_767, 1.25e-3, 0)
 class Ina219Settings(Settings, frozen=True, kw_only=True):
     chip: ClassVar[Chip] = INA219
 
-    bus: BusNumber = 1
+    i2c_bus: BusNumber = 1
     address: Address = 0x40
     rate_hz: RateHz = 10
     shunt_ohm: Annotated[float, msgspec.Meta(ge=1e-5, le=100)] = 0.1
@@ -75,7 +75,7 @@ class Ina2xx:
         self._settings = settings
         self._chip = chip = settings.chip
         self._buses = buses
-        self._part = I2cPart(chip.title, buses, settings.bus, settings.address)
+        self._part = I2cPart(chip.title, buses, settings.i2c_bus, settings.address)
         self._pacer = Pacer(buses, settings.rate_hz)
         self._voltage = settings.voltage_spec(name)
         self._current = StreamSpec(

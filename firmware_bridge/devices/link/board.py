@@ -95,10 +95,10 @@ class LinkBoard:
         if settings.transport == "serial":
             self._connection = Connection(buses.serial(settings.port, settings.baud), buses)
             return self._connection.greet(settings.port, f"baud ({settings.baud}) matches")
-        bus, device = settings.spi_bus, settings.spi_device
-        spi = buses.spi(bus, device, settings.spi_mode, settings.spi_speed_hz)
+        bus, device = settings.spi_bus, settings.chip_select
+        spi = buses.spi(bus, device, settings.spi_mode, settings.spi_hz)
         self._connection = Connection(SpiPort(spi, buses, settings.spi_transfer_bytes), buses)
-        check = "spi_mode, spi_speed_hz and spi_transfer_bytes match"
+        check = "spi_mode, spi_hz and spi_transfer_bytes match"
         return self._connection.greet(f"SPI {bus}.{device}", check)
 
     def _check_hello(self) -> None:
@@ -110,12 +110,12 @@ class LinkBoard:
                 f"{hello.identity()} has no stream that this Echolimb can read.",
                 fix if hello.joints else "Describe one in its firmware, or update Echolimb.",
             )
-        if settings.transport == "spi" and hello.bytes_per_s * 8 > settings.spi_speed_hz:
+        if settings.transport == "spi" and hello.bytes_per_s * 8 > settings.spi_hz:
             raise DeviceError(
                 "too_slow",
                 f"The board's streams need {hello.bytes_per_s * 8 / 1e6:.3g} Mbit/s, "
-                f"and SPI runs at {settings.spi_speed_hz / 1e6:.3g} MHz.",
-                "Raise spi_speed_hz to twice what they need, or send less.",
+                f"and SPI runs at {settings.spi_hz / 1e6:.3g} MHz.",
+                "Raise spi_hz to twice what they need, or send less.",
             )
 
     def _renew(self, now_ns: int) -> None:

@@ -48,9 +48,9 @@ class LinkSettings(Settings, frozen=True, kw_only=True):
     port: str = "/dev/ttyACM0"
     baud: _Positive = 500_000
     spi_bus: _Number = 0
-    spi_device: _Number = 0
+    chip_select: _Number = 0
     spi_mode: Annotated[int, Meta(ge=0, le=3)] = 0
-    spi_speed_hz: _Positive = 16_000_000
+    spi_hz: _Positive = 16_000_000
     spi_transfer_bytes: Annotated[int, Meta(ge=32, le=4096)] = 4096  # spidev's limit
     watchdog_ms: _Watchdog = 1000
     emulated_streams: tuple[StreamSpec, ...] = _STREAMS  # a real board describes its own

@@ -200,7 +200,7 @@ def test_spi_settings_that_cannot_work_are_named():
     device = board_bench(transport="spi").device
     with pytest.raises(DeviceError, match="spi_mode"):
         board_bench(device, transport="spi", spi_mode=1).driver.open()
-    bench = board_bench(transport="spi", spi_speed_hz=100_000)
+    bench = board_bench(transport="spi", spi_hz=100_000)
     assert fault_of(bench.driver.open) == "too_slow"
     assert not bench.device.streaming
 
