@@ -40,7 +40,7 @@ class LiveLoop:
         hardware, controller = self._hardware, self._controller
         deadline_ns = read_all_ns = started_ns = time.monotonic_ns()
         end_ns = None if duration_s is None else started_ns + round(duration_s * NS_PER_S)
-        with _ending_on_signals(self.end):
+        with ending_on_signals(self.end):
             while not self._is_ending and (end_ns is None or deadline_ns < end_ns):
                 wait_s = max(deadline_ns - time.monotonic_ns(), 0) / NS_PER_S
                 readable: list[int] | None = select.select(hardware.descriptors(), [], [], wait_s)[
@@ -63,7 +63,7 @@ class LiveLoop:
 
 
 @contextlib.contextmanager
-def _ending_on_signals(end: Callable[[], None]) -> Iterator[None]:
+def ending_on_signals(end: Callable[[], None]) -> Iterator[None]:
     """Ctrl-C then ends the loop between two steps, never in the middle of a command."""
     is_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if is_main else ()

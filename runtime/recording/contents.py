@@ -33,6 +33,7 @@ class Span(msgspec.Struct, frozen=True):
     """Samples taken from `start_ns` up to, but not at, `end_ns` have this label and trial.
 
     Spans do not overlap. Either text may be empty: continuous targets need only trials.
+    A span of no length withdraws an earlier one with the same start: that trial was redone.
     """
 
     start_ns: int

@@ -167,7 +167,10 @@ class Recording:
                 starts_ns.setdefault(item.stream, int(item.times_ns[0]))
                 period_ns = round(NS_PER_S / self.streams[item.stream].rate_hz)
                 ends_ns[item.stream] = item.end_ns + period_ns
-        summary.spans.sort(key=lambda span: span.start_ns)
+        latest = {span.start_ns: span for span in summary.spans}
+        summary.spans = [
+            span for start_ns, span in sorted(latest.items()) if span.end_ns > start_ns
+        ]
         summary.start_ns = min(starts_ns.values(), default=0)
         summary.end_ns = max(ends_ns.values(), default=0)
         summary.cut_short = self._cut_short

@@ -1,6 +1,6 @@
 """What a recording says that the wearer was doing at given times."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -26,8 +26,12 @@ def span_indices(spans: Sequence[Span], starts_ns: Times, ends_ns: Times) -> Arr
 
 def target_columns(recording: Recording) -> dict[str, tuple[StreamSpec, int]]:
     """Each target's name, with its stream and channel."""
+    return targets_among(recording.streams.values())
+
+
+def targets_among(streams: Iterable[StreamSpec]) -> dict[str, tuple[StreamSpec, int]]:
     columns = {}
-    for spec in recording.streams.values():
+    for spec in streams:
         if spec.role == "target":
             for channel in range(spec.channels):
                 part = spec.channel_names[channel] if spec.channel_names else channel + 1
