@@ -1,10 +1,18 @@
+import atexit
 import json
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# No test may find a controller that it did not start, or speak to the service manager.
+os.environ["ECHOLIMB_RUN_DIR"] = tempfile.mkdtemp(prefix="echolimb-test-")
+atexit.register(shutil.rmtree, os.environ["ECHOLIMB_RUN_DIR"], ignore_errors=True)
+os.environ.pop("NOTIFY_SOCKET", None)
+os.environ["STATE_DIRECTORY"] = os.environ["ECHOLIMB_RUN_DIR"]  # for the faults that runs save
 
 import pytest  # noqa: E402
 from click.testing import CliRunner  # noqa: E402

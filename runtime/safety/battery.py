@@ -21,6 +21,10 @@ class BatteryWatch:
         self._heard_ns: int | None = None
         self.voltage_v: float | None = None
 
+    @property
+    def is_low(self) -> bool:
+        return self._low.is_on
+
     def concerns(self, now_ns: int, blocks: Iterable[Block]) -> list[Concern]:
         if self._spec is None:
             return []

@@ -11,6 +11,8 @@ from runtime.safety.goals import Goals
 from runtime.safety.limb import Limb
 from runtime.safety.states import MOVING_STATES, TRANSITIONS, State, Trigger
 
+RELEASING = "releasing the grasp"  # the one reason to hold that is no trouble
+
 # After a longer gap between steps, actuators may have timed out, and what they said is old.
 _STALL_NS = 200 * NS_PER_MS
 _LONGEST_RELEASE_NS = 5 * NS_PER_S
@@ -63,7 +65,7 @@ class Supervisor:
         for request in sorted(requests, key=lambda request: request == Request.STOP):
             self._obey(now_ns, request, changes)
         if self._is_releasing(now_ns):
-            found.append(Concern(Level.HOLD, "release", "releasing the grasp"))
+            found.append(Concern(Level.HOLD, "release", RELEASING))
         found += concerns
         worst = max(found, key=lambda concern: concern.level, default=None)
 

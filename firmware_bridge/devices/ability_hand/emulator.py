@@ -86,6 +86,12 @@ class AbilityHandEmulator:
     def target_deg(self) -> tuple[float, ...]:
         return (*self._goals[:_ROTATOR], -self._goals[_ROTATOR])
 
+    def force_to(self, position_deg: Sequence[float]) -> None:
+        """Push the joints somewhere else, as a person might while the hand is off."""
+        self._angles = [angle * sign for angle, sign in zip(position_deg, _SIGNS, strict=True)]
+        self._goals = list(self._angles)
+        self._stalled = 0
+
     def place_object(
         self, contact_deg: Sequence[float | None] = (50, 50, 50, 50, 35, None)
     ) -> None:
