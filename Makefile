@@ -3,13 +3,13 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: demo test lint test-devices test-safety test-install accuracy clean
+.PHONY: demo test lint test-devices test-safety test-docs test-install accuracy clean
 
 demo: .venv/.train
 	$(BIN)/echolimb demo
 
 test: .venv/.dev
-	$(PYTEST) -n auto -m "not (accuracy or campaign or devices or install)"
+	$(PYTEST) -n auto -m "not (accuracy or campaign or devices or docs or install)"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -23,8 +23,11 @@ test-devices: .venv/.dev
 test-safety: .venv/.dev
 	$(PYTEST) -m campaign
 
+test-docs: .venv/.dev
+	$(PYTEST) -n auto -m docs
+
 test-install: .venv/.dev
-	$(PYTEST) -m install
+	$(PYTEST) -n auto -m install
 
 accuracy: .venv/.dev
 	$(PYTEST) -n auto -m accuracy
