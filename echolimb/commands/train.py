@@ -29,7 +29,8 @@ def command(recordings: tuple[Path, ...], recipe: str | None, output: Path, as_j
                 "targets": [target.name for target in card.targets],
                 "windows": result.windows,
                 "features": result.features,
-                "cross_validation": validation,
+                "cross_validation": validation
+                and {"folds": validation.folds, "scores": validation.scores},
             }
         )
         return

@@ -1,13 +1,14 @@
 """Scores a model on recordings, through the decoder that runs on the device."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from export.evaluation.scores import Scores, score
+from export.evaluation.outcomes import Outcomes
+from export.evaluation.scores import Scores
 from firmware_bridge.errors import InputError
-from firmware_bridge.streams import Array
+from firmware_bridge.streams import NS_PER_S, Array
 from runtime.decoding.decoder import Decoder
 from runtime.decoding.intent import Intent
 from runtime.features.table import blocks_in_step
@@ -30,6 +31,7 @@ class Decisions:
     intents: list[Intent]
     true_labels: Array  # (n,) text, spelt as the model spells it
     true_values: Array  # (n, targets)
+    trials: Array  # (n,) text
 
 
 def decide(decoder: Decoder, recording: Recording, progress: Progress = no_progress) -> Decisions:
@@ -55,36 +57,59 @@ def decide(decoder: Decoder, recording: Recording, progress: Progress = no_progr
         [intent for intent, is_inside in zip(intents, inside, strict=True) if is_inside],
         np.array([*labels, ""], object)[index[inside]],
         target_values(recording, units, ends_ns[inside]),
+        np.array([*(span.trial for span in recording.spans), ""], object)[index[inside]],
     )
 
 
 def evaluate(
     decoder: Decoder, recordings: Sequence[Recording], progress: Progress = no_progress
 ) -> Evaluation:
+    return evaluate_in_full(decoder, recordings, progress)[0]
+
+
+def evaluate_in_full(
+    decoder: Decoder, recordings: Sequence[Recording], progress: Progress = no_progress
+) -> tuple[Evaluation, Outcomes]:
+    """The scores, and the decisions that they were computed from."""
     if not recordings:
         raise InputError("Evaluation needs at least one recording.")
     parts = [decide(decoder, recording, progress) for recording in recordings]
     intents = [intent for part in parts for intent in part.intents]
-    true_labels = np.concatenate([part.true_labels for part in parts])
-    present = [label for label in dict.fromkeys(true_labels) if label]
-    shares_labels = any(label in decoder.labels for label in present)
-    values = [[i.values.get(t.name, np.nan) for t in decoder.targets] for i in intents]
-    scores = score(
-        true_labels if shares_labels else None,
-        np.array([intent.label or "" for intent in intents], object),
-        decoder.targets,
-        np.concatenate([part.true_values for part in parts]),
-        np.array(values).reshape(len(intents), len(decoder.targets)),
+    outcomes = Outcomes.joined(
+        [_outcomes(decoder, recordings, index, part) for index, part in enumerate(parts)]
     )
+    present = [label for label in dict.fromkeys(outcomes.true_labels) if label]
+    shares_labels = any(label in decoder.labels for label in present)
+    if not shares_labels:
+        outcomes = replace(outcomes, true_labels=np.full(len(outcomes), "", object))
+    scores = outcomes.scores(decoder.targets)
     if not scores.decisions:
         known = ", ".join([*decoder.labels, *(target.name for target in decoder.targets)])
         raise InputError(
             f"There is nothing to score: {recordings[0].name} has no whole window with any of the"
             f" model's labels or targets ({known}). See what it holds with 'echolimb info'."
         )
-    return Evaluation(
+    evaluation = Evaluation(
         **{name: getattr(scores, name) for name in Scores.__struct_fields__},
         simulated=decoder.model.card.simulated or any(r.simulated for r in recordings),
         undecided=sum(bool(intent.problem) for intent in intents),
         unknown_labels=tuple(n for n in present if shares_labels and n not in decoder.labels),
+    )
+    return evaluation, outcomes
+
+
+def _outcomes(
+    decoder: Decoder, recordings: Sequence[Recording], index: int, decisions: Decisions
+) -> Outcomes:
+    intents, start_ns = decisions.intents, recordings[index].summary.start_ns
+    values = [[i.values.get(t.name, np.nan) for t in decoder.targets] for i in intents]
+    prefix = f"{index + 1}:" if len(recordings) > 1 else ""
+    return Outcomes(
+        recording=np.full(len(intents), index),
+        time_s=np.array([(intent.time_ns - start_ns) / NS_PER_S for intent in intents]),
+        part=np.array([prefix + trial for trial in decisions.trials], object),
+        true_labels=decisions.true_labels,
+        labels=np.array([intent.label or "" for intent in intents], object),
+        true_values=decisions.true_values,
+        values=np.array(values).reshape(len(intents), len(decoder.targets)),
     )

@@ -18,9 +18,19 @@ from runtime.progress import Progress
 
 
 @dataclass(frozen=True)
+class HeldOut:
+    """What one fold's model made of rows that it was not fitted to."""
+
+    rows: Array  # their indices in the table
+    labels: Array  # (rows,) text; empty with no classifier
+    values: Array  # (rows, targets)
+
+
+@dataclass(frozen=True)
 class CrossValidation:
     folds: int
     scores: Scores
+    held_out: tuple[HeldOut, ...]  # one a fold; comparisons and reports are made from these
 
 
 def trial_folds(table: FeatureTable, max_folds: int) -> list[Array]:
@@ -44,20 +54,29 @@ def cross_validate(
     ]
     if not folds:
         return None
-    labels = np.full(len(table), "", object)
-    values = np.full(table.targets.shape, np.nan)
+    parts = []
     for index, held_out in enumerate(folds):
         progress("Cross-validating", index / len(folds))
-        fitted = fit(recipe, table.where(~held_out))
-        outputs = fitted.predict(table.features[held_out])
-        count = len(fitted.labels)
-        if count:
-            labels[held_out] = np.array(fitted.labels, object)[outputs[:, :count].argmax(axis=1)]
-        values[held_out] = outputs[:, count:]
-    tested = np.any(folds, axis=0)
-    truth = table.label[tested] if recipe.classifier else None
-    scores = score(truth, labels[tested], targets, table.targets[tested], values[tested])
-    return CrossValidation(len(folds), scores)
+        parts.append(hold_out(recipe, table, ~held_out, held_out))
+    rows = np.concatenate([part.rows for part in parts])
+    scores = score(
+        table.label[rows] if recipe.classifier else None,
+        np.concatenate([part.labels for part in parts]),
+        targets,
+        table.targets[rows],
+        np.concatenate([part.values for part in parts]),
+    )
+    return CrossValidation(len(folds), scores, tuple(parts))
+
+
+def hold_out(recipe: Recipe, table: FeatureTable, training: Array, tested: Array) -> HeldOut:
+    """Fit to the rows where `training` is true, and decide those where `tested` is."""
+    fitted = fit(recipe, table.where(training))
+    outputs = fitted.predict(table.features[tested])
+    count = len(fitted.labels)
+    best = outputs[:, :count].argmax(axis=1) if count else np.zeros(len(outputs), int)
+    labels = np.array(fitted.labels or [""], object)[best]
+    return HeldOut(np.flatnonzero(tested), labels, outputs[:, count:])
 
 
 def _can_spare(recipe: Recipe, table: FeatureTable, held_out: Array) -> bool:

@@ -1,0 +1,1 @@
+"""The significance tests that the published methods use."""
