@@ -1,16 +1,20 @@
 format: 1
 description: Angles, torques or other continuous targets from whichever signals there are.
 emg:
-  features: [mav, log_mav, log_wl, zc, ssc, log_covariance]
+  features: [log_mav, root_mav, skew, crossings, log_bands, correlation]
   window_ms: 200
   step_ms: 50
-  dead_band: 0
+  filter_order: 2
+  mains_harmonics: 5
+  parts: 2 # the newer half of the window says most about a target that moves
+  bands: 4
 amode:
   features: [mean]
   segment_mm: 2
 scalar:
-  features: [last]
+  features: [last, change]
+  window_ms: 200
 classifier:
-  type: lda
+  type: gaussians
 regressor:
-  type: ridge
+  type: kernel

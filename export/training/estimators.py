@@ -9,11 +9,32 @@ import msgspec
 from msgspec import Meta
 
 from runtime.features.settings import Positive
+from runtime.learning.kernel import LANDMARKS
 
 
 class _Estimator(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
     def build(self) -> Any:
         raise NotImplementedError
+
+
+class Gaussian(_Estimator, frozen=True, tag="gaussians"):
+    """The default for gestures."""
+
+    def build(self) -> Any:
+        from export.training.defaults import GaussianClassifier
+
+        return GaussianClassifier()
+
+
+class Kernel(_Estimator, frozen=True, tag="kernel"):
+    """The default for continuous targets."""
+
+    landmarks: Annotated[int, Meta(ge=10, le=4000)] = LANDMARKS  # training windows that it keeps
+
+    def build(self) -> Any:
+        from export.training.defaults import KernelRegressor
+
+        return KernelRegressor(self.landmarks)
 
 
 class Lda(_Estimator, frozen=True, tag="lda"):
@@ -35,5 +56,5 @@ class Ridge(_Estimator, frozen=True, tag="ridge"):
         return linear_model.Ridge(alpha=self.penalty)
 
 
-ClassifierSettings = Lda
-RegressorSettings = Ridge
+ClassifierSettings = Gaussian | Lda
+RegressorSettings = Kernel | Ridge

@@ -9,8 +9,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from export.recipes.recipe import Protocol, Recipe
+from export.training.defaults import GaussianClassifier
 from firmware_bridge.streams import Array
 from runtime.features.table import FeatureTable
+from runtime.learning.examples import rest_index
+from runtime.learning.gaussians import USUAL_TEMPERATURE
 
 
 @dataclass(frozen=True)
@@ -31,19 +34,21 @@ class Fitted:
         return np.concatenate(parts, axis=1)
 
 
-def fit(recipe: Recipe, table: FeatureTable) -> Fitted:
+def fit(recipe: Recipe, table: FeatureTable, temperature: float = USUAL_TEMPERATURE) -> Fitted:
+    """`temperature` tempers the default classifier's confidence, and changes no decision."""
     features = table.features.astype(np.float64)
     labels: tuple[str, ...] = ()
     classifier = regressor = None
     mean = scale = np.empty(0)
     if recipe.classifier:
         rows = settled_rows(recipe.protocol, table)
-        labels = tuple(dict.fromkeys(table.label[rows]))
+        labels = learnt_labels(recipe.protocol, table)
         indices = np.array([labels.index(label) for label in table.label[rows]])
         classifier = make_pipeline(StandardScaler(), recipe.classifier.build())
+        hints = _hints(classifier, table, rows, labels, temperature)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Only one sample available")
-            classifier.fit(features[rows], indices)
+            classifier.fit(features[rows], indices, **hints)
     if recipe.regressor:
         measured = np.isfinite(table.targets).all(axis=1)
         targets = table.targets[measured]
@@ -52,6 +57,22 @@ def fit(recipe: Recipe, table: FeatureTable) -> Fitted:
         regressor = make_pipeline(StandardScaler(), recipe.regressor.build())
         regressor.fit(features[measured], (targets - mean) / scale)
     return Fitted(labels, classifier, regressor, mean, scale)
+
+
+def _hints(
+    pipeline: Any, table: FeatureTable, rows: Array, labels: tuple[str, ...], temperature: float
+) -> dict[str, Array]:
+    """Tells the default classifier what it can use beyond features and labels."""
+    step, estimator = pipeline.steps[-1]
+    if not isinstance(estimator, GaussianClassifier):
+        return {}
+    estimator.set_params(rest=rest_index(labels), temperature=temperature)
+    hints = {f"{step}__cues": table.cue[rows], f"{step}__amplitude": table.amplitude[rows]}
+    return {name: values for name, values in hints.items() if np.isfinite(values).all()}
+
+
+def learnt_labels(protocol: Protocol, table: FeatureTable) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(table.label[settled_rows(protocol, table)]))
 
 
 def settled_rows(protocol: Protocol, table: FeatureTable) -> Array:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import msgspec
 import numpy as np
 import onnx
 from onnx import TensorProto, compose, helper, numpy_helper
@@ -10,45 +9,18 @@ from skl2onnx import convert_sklearn
 from skl2onnx.common.data_types import FloatTensorType
 
 from export.training.fitting import Fitted
-from firmware_bridge.errors import EcholimbError, InputError
 from firmware_bridge.streams import Array
-from runtime.model.card import FEATURES, PROBABILITIES, VALUES, Check, ModelCard
-from runtime.model.file import Model, with_card
+from runtime.model.assembly import assemble
+from runtime.model.card import FEATURES, PROBABILITIES, VALUES, ModelCard
+from runtime.model.file import Model
+from runtime.model.graphs import IR_VERSION, OPSET
 
-# Old enough for the oldest ONNX Runtime that we support.
-_OPSETS = {"": 17, "ai.onnx.ml": 3}
-_IR_VERSION = 8
-_CHECKS_KEPT = 6
-_ROWS_COMPARED = 5000
+_OPSETS = {"": OPSET, "ai.onnx.ml": 3}
 
 
 def export_model(fitted: Fitted, card: ModelCard, features: Array) -> Model:
     """`features` are training rows, on which the file is compared with scikit-learn."""
-    compared = features[:: -(-len(features) // _ROWS_COMPARED)]
-    expected = fitted.predict(compared)
-    checks = tuple(
-        Check(tuple(compared[row].tolist()), tuple(expected[row].tolist()))
-        for row in _telling_rows(expected, len(card.labels))
-    )
-    graph = _graph(fitted, features.shape[1])
-    disagreement = EcholimbError(
-        "The exported model does not give the trained model's answers, so it was not written."
-        " Features that barely vary, or an estimator that needs double precision, can cause this."
-    )
-    try:
-        model = Model(with_card(graph, msgspec.structs.replace(card, checks=checks)))
-    except InputError as error:
-        raise disagreement from error
-    if not model.agrees_with(compared, expected):
-        raise disagreement
-    return model
-
-
-def _telling_rows(expected: Array, labels: int) -> list[int]:
-    """Rows from all over, and the least sure ones, where a changed weight shows soonest."""
-    spread = np.linspace(0, len(expected) - 1, _CHECKS_KEPT // 2).astype(int)
-    sureness = expected[:, :labels].max(axis=1) if labels else expected[:, 0]
-    return sorted({*spread.tolist(), *sureness.argsort()[: _CHECKS_KEPT // 2].tolist()})
+    return assemble(_graph(fitted, features.shape[1]), card, features, fitted.predict)
 
 
 def _graph(fitted: Fitted, feature_count: int) -> bytes:
@@ -90,7 +62,7 @@ def _graph(fitted: Fitted, feature_count: int) -> bytes:
     model = helper.make_model(
         helper.make_graph(nodes, "echolimb", inputs, outputs, constants),
         producer_name="echolimb",
-        ir_version=_IR_VERSION,
+        ir_version=IR_VERSION,
         opset_imports=[helper.make_opsetid(*pair) for pair in _OPSETS.items()],
     )
     onnx.checker.check_model(model)

@@ -13,15 +13,20 @@ from export.training.cross_validation import CrossValidation, cross_validate
 from export.training.fitting import fit, settled_rows
 from export.training.inputs import choose_inputs
 from export.training.onnx_export import export_model
+from export.training.summary import summarise
 from firmware_bridge.errors import InputError
+from runtime.features.layout import Layout
 from runtime.features.table import FeatureTable, feature_table
+from runtime.learning.gaussians import USUAL_TEMPERATURE
 from runtime.model.card import ModelCard, Target
 from runtime.model.file import Model
+from runtime.model.packing import pack
 from runtime.progress import Progress, no_progress
 from runtime.recording.reader import Recording
 from runtime.recording.truth import target_columns
 
 MAX_LABELS = 200
+MAX_FEATURES = 6000  # their covariance has to fit in a model file
 _FEWEST_WINDOWS = 3
 
 
@@ -48,6 +53,12 @@ def train(
 
     progress("Measuring the signals", 0.0)
     inputs = choose_inputs(recipe, recordings)
+    layout = Layout(inputs)
+    if layout.width > MAX_FEATURES:
+        raise InputError(
+            f"Recipe '{recipe.name}' makes {layout.width} features of these signals, and at most"
+            f" {MAX_FEATURES} can be learnt. Use fewer channels, or a recipe with fewer features."
+        )
     table = feature_table(recordings, inputs, units, progress, needer=recordings[0].name)
     if recipe.classifier:
         _check_labels(recipe, table, recordings)
@@ -55,13 +66,16 @@ def train(
     validation = cross_validate(recipe, table, targets, progress)
 
     progress("Fitting and exporting", 0.0)
-    fitted = fit(recipe, table)
+    statistics = summarise(recipe, table, layout, validation)
+    gestures = statistics.gestures
+    fitted = fit(recipe, table, gestures.gaussians.temperature if gestures else USUAL_TEMPERATURE)
     card = ModelCard(
         recipe=recipe.name,
         inputs=tuple(inputs),
         labels=fitted.labels,
         targets=targets,
         simulated=any(recording.simulated for recording in recordings),
+        statistics=pack(statistics),
     )
     model = export_model(fitted, card, table.features)
     return Training(model, len(table), table.features.shape[1], validation)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from firmware_bridge.errors import InputError, suggest
 from firmware_bridge.streams import Array, Block, StreamSpec
+from runtime.decoding.effort import EffortGauge
 from runtime.decoding.intent import Intent
 from runtime.features.fusion import FeatureStream, Moment, make_extractor
 from runtime.features.matching import Match, match_streams
@@ -28,6 +29,7 @@ class Decoder:
         self.labels: tuple[str, ...] = model.card.labels
         self.targets: tuple[Target, ...] = model.card.targets
         self._extractors = {each.stream.name: make_extractor(each) for each in inputs}
+        self._effort = EffortGauge(model)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -41,7 +43,8 @@ class Decoder:
     def decode(self, signals: Mapping[str, ArrayLike]) -> Intent:
         """Decide from one A-mode frame or sEMG window of each stream, in the model's units.
 
-        Each is (channels, samples). Of a longer window, the newest samples are used.
+        Each is (channels, samples). Of a longer window, the newest samples are used. One
+        sample of a scalar stream is taken to have been steady.
         """
         if signals.keys() != self._extractors.keys():
             _check_names(signals, self.streams)
@@ -51,7 +54,7 @@ class Decoder:
             extractor.once(_one_window(self.streams[name], signals[name], extractor.window))
             for name, extractor in self._extractors.items()
         )
-        return _decide(self.model, Moment(0, rows))
+        return _decide(self.model, self._effort, Moment(0, rows))
 
     def stream(
         self, offered: Iterable[StreamSpec] | None = None, offerer: str = "the source"
@@ -67,6 +70,7 @@ class Decoder:
 class DecoderStream:
     def __init__(self, model: Model, matches: list[Match]) -> None:
         self._model = model
+        self._effort = EffortGauge(model)
         self.matches = matches
         self._features = FeatureStream(model.card.inputs, matches)
         self._specs = {match.found.name: match.found for match in matches}
@@ -92,10 +96,10 @@ class DecoderStream:
     def push_blocks(self, blocks: Iterable[Block], until_ns: int | None = None) -> list[Intent]:
         """The same for timed blocks. Nothing waits: a decision uses the newest data there is."""
         moments = self._features.push(blocks, until_ns)
-        return [_decide(self._model, moment) for moment in moments]
+        return [_decide(self._model, self._effort, moment) for moment in moments]
 
 
-def _decide(model: Model, moment: Moment) -> Intent:
+def _decide(model: Model, effort: EffortGauge, moment: Moment) -> Intent:
     card = model.card
     time_ns, start_ns = moment.time_ns, moment.start_ns
     if (features := moment.features()) is None:
@@ -103,7 +107,8 @@ def _decide(model: Model, moment: Moment) -> Intent:
         return Intent(time_ns=time_ns, start_ns=start_ns, problem=f"no recent data from '{name}'")
     outputs = model.predict(features[None])[0].tolist() if np.isfinite(features).all() else None
     if outputs is None or not math.isfinite(sum(outputs)):
-        problem = "the signal holds values that are not numbers"
+        reasons = (row.problem for row in moment.rows if row and row.problem)
+        problem = next(reasons, "the signal holds values that are not numbers")
         return Intent(time_ns=time_ns, start_ns=start_ns, problem=problem)
     count = len(card.labels)
     confidence = max(outputs[:count], default=1.0)
@@ -112,6 +117,7 @@ def _decide(model: Model, moment: Moment) -> Intent:
         start_ns=start_ns,
         label=card.labels[outputs.index(confidence)] if count else None,
         confidence=confidence,
+        effort=effort(features, outputs.index(confidence) if count else 0),
         probabilities=dict(zip(card.labels, outputs, strict=False)),
         values={t.name: value for t, value in zip(card.targets, outputs[count:], strict=True)},
     )
@@ -128,11 +134,13 @@ def _one_window(spec: StreamSpec, values: ArrayLike, samples: int) -> Array:
     if signal.shape == (spec.channels, samples):
         return signal
     shape = signal.shape
-    if signal.ndim == 1 and (spec.channels == 1 or samples == 1):
+    if signal.ndim == 1 and (spec.channels == 1 or spec.kind == "scalar"):
         signal = signal.reshape((1, -1) if spec.channels == 1 else (-1, 1))
     elif signal.ndim == 2 and len(signal) != spec.channels:
         signal = signal.T  # the channel count shows which way round it is
     if signal.ndim == 2 and len(signal) == spec.channels:
+        if spec.kind == "scalar" and signal.shape[1] == 1:
+            return signal.repeat(samples, axis=1)
         spare = signal.shape[1] - samples
         if spare == 0 or (spare > 0 and not spec.echo):
             return signal[:, spare:]

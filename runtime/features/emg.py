@@ -1,31 +1,26 @@
 """sEMG: filter as it arrives, cut into windows, and compute the recipe's features."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array, StreamSpec, Times
-from runtime.features import emg_covariance, emg_time
+from runtime.features import emg_time
 from runtime.features.emg_filter import EmgFilter
+from runtime.features.emg_pattern import FAMILIES, PatternFeatures
 from runtime.features.emg_time import EmgWindow
 from runtime.features.extractor import Feature, Row
 from runtime.features.settings import EmgFeature, EmgSettings, whole_samples
 from runtime.features.windows import Window, Windows
 
-_OF_EACH_CHANNEL: dict[EmgFeature, Callable[[EmgWindow], Array]] = {
+_CLASSIC: dict[EmgFeature, Callable[[EmgWindow], Array]] = {
     "mav": emg_time.mav,
     "zc": emg_time.zc,
     "ssc": emg_time.ssc,
     "wl": emg_time.wl,
     "rms": emg_time.rms,
-    "log_mav": emg_time.log_mav,
-    "log_wl": emg_time.log_wl,
-}
-_OF_EACH_PAIR: dict[EmgFeature, Callable[[EmgWindow], Array]] = {
-    "log_covariance": emg_covariance.log_covariance,
-    "log_slope_covariance": emg_covariance.log_slope_covariance,
 }
 _FEWEST_SAMPLES = 4
 # Past this, squares overflow single precision; no converter gives such a value.
@@ -47,10 +42,22 @@ class EmgExtractor:
         step = whole_samples(settings.step_ms, spec.rate_hz)
         self._windows = Windows(spec.channels, self.window, step, spec.rate_hz)
         self._filter = EmgFilter(settings, spec.rate_hz, self.window)
-        self._noise = np.array(settings.noise or 1.0) * np.ones(spec.channels)
-        self._dead_band = settings.dead_band * self._noise[:, None]
-        self._functions = [(_OF_EACH_CHANNEL | _OF_EACH_PAIR)[name] for name in settings.features]
-        self.features = [feature for name in settings.features for feature in _describe(spec, name)]
+        noise = np.array(settings.noise or 1.0) * np.ones(spec.channels)
+        self._dead_band = settings.dead_band * noise[:, None]
+        self._names = settings.features
+        self._classic = {name: _CLASSIC[name] for name in self._names if name in _CLASSIC}
+        self._pattern = None
+        layout = {name: [("", (c,)) for c in range(spec.channels)] for name in self._classic}
+        described: dict[EmgFeature, Sequence[tuple[str, tuple[int, ...]]]] = dict(layout)
+        if not set(FAMILIES).isdisjoint(self._names):
+            self._pattern = PatternFeatures(settings, spec.rate_hz, self.window, noise)
+            described |= self._pattern.layout
+        self.features = [_feature(spec, n, *each) for n in self._names for each in described[n]]
+        if not self.features:
+            raise InputError(
+                f"'{spec.name}' ({spec.describe()}) has too few channels or samples for"
+                f" {' or '.join(self._names)}. Add another feature to the recipe."
+            )
         self._filtered = self._state = self._offset = self._last_good = np.empty(0)
 
     def push(self, values: Array, times_ns: Times, lost: int, lead_off: int) -> list[Row]:
@@ -86,20 +93,20 @@ class EmgExtractor:
         )
 
     def _compute(self, filtered: Array, signal: Array, is_sound: bool) -> Array:
-        window = EmgWindow(filtered, self._noise, self._dead_band)
-        values: Array = np.concatenate([f(window) for f in self._functions], dtype=np.float32)
+        found = self._pattern(filtered) if self._pattern else {}
+        if self._classic:
+            window = EmgWindow(filtered, self._dead_band)
+            found |= {name: function(window) for name, function in self._classic.items()}
+        values: Array = np.concatenate([found[name] for name in self._names], dtype=np.float32)
         if not is_sound:
             unsound = set(np.flatnonzero(~(np.abs(signal) < _LARGEST_VALUE).all(axis=1)))
             values[[not unsound.isdisjoint(f.channels) for f in self.features]] = np.nan
         return values
 
 
-def _describe(spec: StreamSpec, name: EmgFeature) -> list[Feature]:
-    every = tuple(range(spec.channels))
-    if name in _OF_EACH_CHANNEL:
-        return [Feature(f"{spec.name}.{name}.{channel + 1}", (channel,)) for channel in every]
-    pairs = zip(*emg_covariance.channel_pairs(spec.channels), strict=True)
-    return [Feature(f"{spec.name}.{name}.{a + 1}.{b + 1}", every) for a, b in pairs]
+def _feature(spec: StreamSpec, family: str, variant: str, channels: tuple[int, ...]) -> Feature:
+    words = (spec.name, family, variant, *(str(channel + 1) for channel in channels))
+    return Feature(".".join(filter(None, words)), channels, family, variant)
 
 
 def _is_sound(signal: Array) -> bool:

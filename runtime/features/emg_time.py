@@ -1,4 +1,4 @@
-"""Time-domain sEMG features. Each takes a filtered window and gives one value a channel."""
+"""The classic sEMG features. Each takes a filtered window and gives one value a channel."""
 
 import numpy as np
 
@@ -8,11 +8,10 @@ from firmware_bridge.streams import Array
 class EmgWindow:
     """A filtered window, with what several features share."""
 
-    __slots__ = ("dead_band", "noise", "signal", "slope", "slope_size")
+    __slots__ = ("dead_band", "signal", "slope", "slope_size")
 
-    def __init__(self, signal: Array, noise: Array, dead_band: Array) -> None:
+    def __init__(self, signal: Array, dead_band: Array) -> None:
         self.signal = signal  # (channels, samples)
-        self.noise = noise  # (channels,) RMS at rest
         self.dead_band = dead_band  # (channels, 1)
         self.slope: Array = signal[:, 1:] - signal[:, :-1]
         self.slope_size: Array = np.abs(self.slope)
@@ -21,7 +20,7 @@ class EmgWindow:
 def mav(window: EmgWindow) -> Array:
     """Mean absolute value."""
     total: Array = np.abs(window.signal).sum(axis=1)
-    return total / window.signal.shape[1]
+    return np.asarray(total / window.signal.shape[1])
 
 
 def rms(window: EmgWindow) -> Array:
@@ -49,17 +48,3 @@ def ssc(window: EmgWindow) -> Array:
     turns &= is_tall[:, 1:] | is_tall[:, :-1]
     count: Array = turns.sum(axis=1)
     return count
-
-
-def log_mav(window: EmgWindow) -> Array:
-    return _log_over_noise(mav(window), window)
-
-
-def log_wl(window: EmgWindow) -> Array:
-    return _log_over_noise(wl(window) / window.slope.shape[1], window)
-
-
-def _log_over_noise(level: Array, window: EmgWindow) -> Array:
-    # The floor keeps a silent channel finite.
-    logarithm: Array = np.log(level / window.noise + 0.01)
-    return logarithm

@@ -9,7 +9,9 @@ from firmware_bridge.streams import Array, Times
 @dataclass(frozen=True, slots=True)
 class Feature:
     name: str
-    channels: tuple[int, ...]  # those that it is computed from
+    channels: tuple[int, ...]  # those that it is computed from: one, or a pair
+    family: str = ""  # of sEMG: its name in the recipe
+    variant: str = ""  # tells it from the family's others on the same channels
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +24,7 @@ class Row:
     signal: Array  # (channels, samples) as measured, in the model's unit
     processed: Array  # the filtered window, or the compressed envelope
     lead_off: int = 0
+    problem: str = ""  # why features are NaN though every sample is a number
 
 
 class Extractor(Protocol):

@@ -10,7 +10,7 @@ from runtime.features.windows import Windows
 
 class ScalarExtractor:
     def __init__(self, spec: StreamSpec, settings: ScalarSettings) -> None:
-        fewest = 2 if "slope" in settings.features else 1
+        fewest = 2 if {"slope", "change"} & set(settings.features) else 1
         self.window = max(fewest, whole_samples(settings.window_ms, spec.rate_hz))
         step = whole_samples(settings.step_ms, spec.rate_hz)
         self._windows = Windows(spec.channels, self.window, step, spec.rate_hz)
@@ -18,6 +18,7 @@ class ScalarExtractor:
         columns = {
             "last": np.arange(self.window) == self.window - 1,
             "mean": np.full(self.window, 1 / self.window),
+            "change": np.sign(time_s) * (np.abs(time_s) == time_s[-1]),
             "slope": time_s / (time_s @ time_s or 1.0),
         }
         self._weights = np.array([columns[name] for name in settings.features], np.float64)

@@ -10,16 +10,28 @@ from msgspec import Meta
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import StreamSpec
+from runtime.features.echo_landmark import Landmark
 
 Positive = Annotated[float, Meta(gt=0)]
 NotNegative = Annotated[float, Meta(ge=0)]
 Milliseconds = Annotated[float, Meta(gt=0, le=5000)]
 
 EmgFeature = Literal[
-    "mav", "zc", "ssc", "wl", "rms", "log_mav", "log_wl", "log_covariance", "log_slope_covariance"
+    "mav",
+    "zc",
+    "ssc",
+    "wl",
+    "rms",
+    "log_mav",
+    "root_mav",
+    "skew",
+    "crossings",
+    "log_bands",
+    "correlation",
 ]
-EchoFeature = Literal["slope", "intercept", "mean", "wl"]
-ScalarFeature = Literal["last", "mean", "slope"]
+EchoFeature = Literal["slope", "intercept", "mean", "wl", "thickness", "deformation", "intensity"]
+MUSCLE_FEATURES = ("thickness", "deformation", "intensity")  # one a channel, not one a segment
+ScalarFeature = Literal["last", "mean", "slope", "change"]
 
 
 class _Settings(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind"):
@@ -40,6 +52,8 @@ class EmgSettings(_Settings, frozen=True, kw_only=True, tag="emg"):
     mains_harmonics: Annotated[int, Meta(ge=1, le=20)] = 1  # 1 is a notch; more make a comb
     notch_width_hz: Annotated[float, Meta(gt=0, le=20)] = 2.0
     dead_band: NotNegative = 3.0  # of ZC and SSC, in multiples of `noise`
+    parts: Annotated[int, Meta(ge=1, le=8)] = 1  # of the window, each with its log and root MAV
+    bands: Annotated[int, Meta(ge=1, le=32)] = 8  # of log_bands
     # Each channel's RMS at rest, in the stream's unit. Empty: measured on the training data.
     noise: tuple[Positive, ...] = ()
 
@@ -55,6 +69,28 @@ class EchoSettings(_Settings, frozen=True, kw_only=True, tag="amode"):
     bandwidth: Annotated[float, Meta(ge=0.05, le=1.5)] = 0.6
     # Compression is log(1 + envelope / knee). None: the noise floor of the training data.
     log_knee: Positive | None = None
+    # The muscle's boundaries in the first training frame, for all channels or for each.
+    upper_mm: tuple[Positive, ...] = ()  # empty: found in the training data
+    lower_mm: tuple[Positive, ...] = ()
+    # The length of echo tracked about each boundary. None: 4 mm, or 10 wavelengths if longer.
+    block_mm: Annotated[float, Meta(gt=0, le=50)] | None = None
+    min_correlation: Annotated[float, Meta(ge=0.3, le=0.99)] = 0.7
+    landmarks: tuple[tuple[Landmark, Landmark], ...] = ()  # a pair a channel, learnt in training
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        uppers, lowers = self.upper_mm, self.lower_mm
+        pairs = zip(uppers * len(lowers), lowers * len(uppers), strict=True)
+        if any(upper >= lower for upper, lower in pairs):
+            raise InputError("'lower_mm' must be deeper than 'upper_mm' on every channel.")
+
+    @property
+    def measures_muscle(self) -> bool:
+        return any(name in MUSCLE_FEATURES for name in self.features)
+
+    @property
+    def tracks(self) -> bool:
+        return "thickness" in self.features or "deformation" in self.features
 
 
 class ScalarSettings(_Settings, frozen=True, kw_only=True, tag="scalar"):

@@ -10,6 +10,7 @@ import numpy as np
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_S, Array, Block
 from runtime.features.fusion import FeatureStream
+from runtime.features.layout import Layout
 from runtime.features.matching import Match, match_streams
 from runtime.features.settings import Input
 from runtime.progress import Progress, no_progress
@@ -20,6 +21,9 @@ from runtime.recording.truth import span_indices, target_values
 
 # A recording with nothing to tell its repetitions apart is cut into this many stretches of time.
 _STRETCHES = 5
+# Past this many numbers, about an hour of usual signals, windows are thinned out evenly.
+_MOST_VALUES = 16_000_000
+_FEWEST_THINNED_ROWS = 4000
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class FeatureTable:
     recording: Array  # its index
     label: Array  # text; empty where the window has none
     trial: Array  # text, distinct between recordings
+    cue: Array  # a number for each labelled span
+    amplitude: Array  # the mean logarithm of the sEMG's level; NaN if the features do not hold it
     into_span_s: Array  # from the start of the labelled span to the start of the window
     left_in_span_s: Array  # from the end of the window to the end of the span
     targets: Array  # (n, targets); NaN where not measured
@@ -61,17 +67,24 @@ def feature_table(
     needer: str = "the model",
 ) -> FeatureTable:
     """Windows that straddle two spans, or hold a sample that is not a number, are left out."""
-    tables = []
+    layout = Layout(inputs)
+    most_rows = max(_MOST_VALUES // layout.width // len(recordings), _FEWEST_THINNED_ROWS)
+    tables: list[FeatureTable] = []
     for index, recording in enumerate(recordings):
         needed = [source.stream for source in inputs]
         matches = match_streams(needed, recording.streams.values(), needer, recording.name)
         stream = FeatureStream(inputs, matches)
         rows, windows_ns = [], []
+        seen, stride = 0, 1
         for blocks in blocks_in_step(recording, matches, f"Reading {recording.name}", progress):
             for moment in stream.push(blocks):
                 if (features := moment.features()) is not None and np.isfinite(features).all():
-                    rows.append(features)
-                    windows_ns.append((moment.start_ns, moment.time_ns))
+                    if seen % stride == 0:
+                        rows.append(features)
+                        windows_ns.append((moment.start_ns, moment.time_ns))
+                    seen += 1
+            if len(rows) > most_rows:
+                rows, windows_ns, stride = rows[::2], windows_ns[::2], 2 * stride
         if not rows:
             raise InputError(
                 f"{recording.name} holds no whole window of every signal. Check its streams with"
@@ -79,7 +92,13 @@ def feature_table(
             )
         prefix = f"{index + 1}:" if len(recordings) > 1 else ""
         table = _with_truth(recording, np.array(rows), np.array(windows_ns), target_units, prefix)
-        tables.append(dataclasses.replace(table, recording=np.full(len(table), index)))
+        first_cue = 1 + max((int(earlier.cue.max(initial=0)) for earlier in tables), default=-1)
+        table = dataclasses.replace(
+            table, recording=np.full(len(table), index), cue=table.cue + first_cue
+        )
+        if layout.level_input is not None:
+            table.amplitude[:] = layout.log_levels(table.features)[:, 0].mean(axis=1)
+        tables.append(table)
     names = [field.name for field in dataclasses.fields(FeatureTable)]
     return FeatureTable(*(np.concatenate([getattr(t, name) for t in tables]) for name in names))
 
@@ -97,6 +116,8 @@ def _with_truth(
         recording=np.zeros(len(index), int),
         label=np.array([span.label for span in spans], object)[index],
         trial=np.array([prefix + span.trial for span in spans], object)[index],
+        cue=index,
+        amplitude=np.full(len(index), np.nan),
         into_span_s=(starts_ns - np.array([span.start_ns for span in spans])[index]) / NS_PER_S,
         left_in_span_s=(np.array([span.end_ns for span in spans])[index] - ends_ns) / NS_PER_S,
         targets=target_values(recording, units, ends_ns),

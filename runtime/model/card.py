@@ -36,7 +36,9 @@ class ModelCard(msgspec.Struct, frozen=True, kw_only=True):
     labels: tuple[str, ...] = ()
     targets: tuple[Target, ...] = ()
     simulated: bool = False  # trained on simulated signals, wholly or in part
+    calibrations: int = 0  # since it was trained
     checks: tuple[Check, ...] = ()
+    statistics: bytes = b""  # of the training data, packed; a Model has them unpacked
 
     @property
     def outputs(self) -> list[str]:

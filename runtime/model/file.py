@@ -8,11 +8,13 @@ import numpy as np
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array
-from runtime.features.fusion import make_extractor
+from runtime.features.layout import Layout
 from runtime.files.text import read_limited
+from runtime.learning.statistics import Statistics
 from runtime.model import protobuf
 from runtime.model.card import CARD_KEY, FORMAT_KEY, FORMAT_VERSION, ModelCard
 from runtime.model.inference import Graph, GraphError
+from runtime.model.packing import unpack
 
 MAX_MODEL_BYTES = 256 << 20
 
@@ -36,6 +38,7 @@ class Model:
         self.card = self._read_card()
         self._outputs = self.card.outputs
         self._check()
+        self.statistics = self._read_statistics()
 
     @classmethod
     def load(cls, path: Path) -> "Model":
@@ -74,10 +77,23 @@ class Model:
                 " Update Echolimb, or copy the model again."
             ) from error
 
+    def _read_statistics(self) -> Statistics:
+        card = self.card
+        try:
+            statistics = unpack(card.statistics)
+            statistics.check(self.layout, len(card.labels), len(card.targets))
+        except ValueError as error:
+            raise InputError(
+                f"{self.name} fails its self-test: its training statistics are damaged ({error})."
+                " Copy it again, or train it again."
+            ) from error
+        return statistics
+
     def _check(self) -> None:
         card = self.card
         try:
-            count = sum(len(make_extractor(source).features) for source in card.inputs)
+            self.layout = Layout(card.inputs)
+            count = self.layout.width
             features = np.array([check.features for check in card.checks], np.float32)
             expected = np.array([check.outputs for check in card.checks])
             passes = features.shape[1:] == (count,) and self.agrees_with(features, expected)

@@ -8,6 +8,10 @@ def field(number: int, value: int | str | bytes) -> bytes:
     return _varint(number << 3 | 2) + _varint(len(payload)) + payload
 
 
+def message(*fields: tuple[int, int | str | bytes]) -> bytes:
+    return b"".join(field(number, value) for number, value in fields)
+
+
 def _varint(value: int) -> bytes:
     value &= (1 << 64) - 1
     encoded = bytearray()

@@ -1,0 +1,1 @@
+"""Refitting a model on the device, from a short recording."""
