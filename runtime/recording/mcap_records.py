@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import zstandard
 from mcap.exceptions import McapError
-from mcap.records import Chunk, McapRecord
+from mcap.records import Chunk, McapRecord, Message, Statistics
 from mcap.stream_reader import StreamReader, breakup_chunk
 
 MAGIC = b"\x89MCAP0\r\n"
@@ -26,12 +26,14 @@ class CutShortError(Exception):
 
 def read_records(file: BinaryIO) -> Iterator[McapRecord]:
     reader = StreamReader(file, emit_chunks=True, record_size_limit=MAX_RECORD_BYTES)
+    messages = 0
     try:
-        for record in reader.records:
-            if isinstance(record, Chunk):
-                _check_size(record)
-                yield from breakup_chunk(record, validate_crc=True)
-            else:
+        for outer in reader.records:
+            for record in _unpacked(outer) if isinstance(outer, Chunk) else (outer,):
+                messages += isinstance(record, Message)
+                # A chunk whose type byte is damaged is skipped without a word; only this shows it.
+                if isinstance(record, Statistics) and record.message_count != messages:
+                    raise DamagedError("some of its messages are missing")
                 yield record
     except (
         McapError,
@@ -48,12 +50,13 @@ def read_records(file: BinaryIO) -> Iterator[McapRecord]:
         raise DamagedError(f"near byte {position}") from error
 
 
-def _check_size(chunk: Chunk) -> None:
+def _unpacked(chunk: Chunk) -> list[McapRecord]:
     if chunk.compression not in ("", "zstd"):
         raise ValueError("not a compression that recordings use")
     framed_size = zstandard.frame_content_size(chunk.data) if chunk.compression else 0
     if max(chunk.uncompressed_size, framed_size) > MAX_RECORD_BYTES:
         raise ValueError("a chunk unpacks to more than any recording's does")
+    return breakup_chunk(chunk, validate_crc=True)
 
 
 def _only_zeros_remain(file: BinaryIO) -> bool:
