@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from echolimb.api import evaluate, replay, train
+    from echolimb.api import calibrate, evaluate, replay, train
     from firmware_bridge.buses import Buses
     from firmware_bridge.clock_fit import ClockFit
     from firmware_bridge.drivers import Actuator, Board, Driver, Haptic, Settings, SignalSource
@@ -41,13 +41,14 @@ __all__ = [
     "Settings",
     "SignalSource",
     "StreamSpec",
+    "calibrate",
     "evaluate",
     "replay",
     "train",
 ]
 
 _HOMES = {
-    "echolimb.api": ("evaluate", "replay", "train"),
+    "echolimb.api": ("calibrate", "evaluate", "replay", "train"),
     "firmware_bridge.buses": ("Buses",),
     "firmware_bridge.clock_fit": ("ClockFit",),
     "firmware_bridge.drivers": (

@@ -15,6 +15,7 @@ from runtime.recording.reader import Recording
 if TYPE_CHECKING:
     from export.evaluation.evaluate import Evaluation
     from export.training.train import Training
+    from runtime.calibration.calibrate import Calibration
     from runtime.control.tally import Summary
 
 RecordingLike = Recording | str | Path
@@ -53,6 +54,33 @@ def evaluate(
     from export.evaluation.evaluate import evaluate as evaluate_decoder
 
     return evaluate_decoder(open_decoder(model), open_recordings(recordings), progress)
+
+
+def calibrate(
+    model: ModelLike,
+    recording: RecordingLike,
+    output: str | Path,
+    *,
+    overwrite: bool = False,
+    progress: Progress = no_progress,
+) -> "Calibration":
+    """Refit a model from one repetition of each gesture, or a sweep, and write it to `output`.
+
+    If the result is refused, nothing is written: its `model` is None, and `refusal` says why.
+    """
+    from runtime.calibration.calibrate import calibrate as calibrate_model
+
+    old, path = open_decoder(model).model, Path(output)
+    (opened,) = open_recordings(recording)
+    check_model_output(path)
+    if path.exists() and path.stat().st_size == len(old.data) and path.read_bytes() == old.data:
+        raise InputError(f"{path} is the old model, which is always kept. Choose another name.")
+    check_output(path, overwrite=overwrite)
+    result = calibrate_model(old, opened, progress)
+    if result.model:
+        with atomic_output(path, overwrite=overwrite) as file:
+            file.write(result.model.data)
+    return result
 
 
 def replay(

@@ -44,6 +44,7 @@ class Controller:
         self._signals = SignalWatch(decoder.model.card.inputs, self._decoding.matches)
         self._buttons = Buttons(streams, rig)
         self._notices = list(self.routes.notices)
+        self._advised = {""}
         self._started_ns: int | None = None
         self._commanded_ns = 0
         self.next_step_ns = 0  # call `step` by then, even if nothing has happened
@@ -91,6 +92,9 @@ class Controller:
             self.planner.forget()
             return [Concern(Level.FAULT, "decoder", f"the decoder failed: {error!r}")]
         for intent in outputs.intents:
+            if intent.advice not in self._advised:
+                self._advised.add(intent.advice)
+                outputs.notices.append(intent.advice)
             if self._signals.accept(now_ns, intent):
                 self.planner.take(intent)
             else:

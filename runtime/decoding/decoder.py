@@ -1,22 +1,24 @@
 """The decoder: one frame or window at a time, or as a stream."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from firmware_bridge.errors import InputError, suggest
 from firmware_bridge.streams import Array, Block, StreamSpec
-from runtime.decoding.effort import EffortGauge
+from runtime.decoding.decision import Decider, Losses, undecided
 from runtime.decoding.intent import Intent
+from runtime.decoding.shift import ShiftWatch
 from runtime.features.fusion import FeatureStream, Moment, make_extractor
 from runtime.features.matching import Match, match_streams
 from runtime.model.card import Target
 from runtime.model.file import Model
 from runtime.recording.from_arrays import as_numbers
+
+# Sees each moment before it is decided, in order, and names the channels to leave out of it.
+Inspector = Callable[[Moment], Losses]
 
 
 class Decoder:
@@ -29,7 +31,7 @@ class Decoder:
         self.labels: tuple[str, ...] = model.card.labels
         self.targets: tuple[Target, ...] = model.card.targets
         self._extractors = {each.stream.name: make_extractor(each) for each in inputs}
-        self._effort = EffortGauge(model)
+        self._decider = Decider(model)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -54,7 +56,7 @@ class Decoder:
             extractor.once(_one_window(self.streams[name], signals[name], extractor.window))
             for name, extractor in self._extractors.items()
         )
-        return _decide(self.model, self._effort, Moment(0, rows))
+        return self._decider.decide(Moment(0, rows), {})
 
     def stream(
         self, offered: Iterable[StreamSpec] | None = None, offerer: str = "the source"
@@ -63,14 +65,19 @@ class Decoder:
         from the model's own streams; one that does not fit is refused here."""
         needed = list(self.streams.values())
         if offered is None:
-            return DecoderStream(self.model, [Match(spec, 1.0, 0.0) for spec in needed])
-        return DecoderStream(self.model, match_streams(needed, offered, self.model.name, offerer))
+            return DecoderStream(self.model, self._decider, [Match(s, 1.0, 0.0) for s in needed])
+        matches = match_streams(needed, offered, self.model.name, offerer)
+        return DecoderStream(self.model, self._decider, matches)
 
 
 class DecoderStream:
-    def __init__(self, model: Model, matches: list[Match]) -> None:
+    def __init__(self, model: Model, decider: Decider, matches: list[Match]) -> None:
         self._model = model
-        self._effort = EffortGauge(model)
+        self._decider = decider
+        self.fallbacks = decider.fallbacks  # made now, so that a loss does not stall the loop
+        self.inspect: Inspector | None = None
+        self._shift = ShiftWatch(model)
+        self._awaited = set(range(len(matches)))  # inputs yet to fill their first window
         self.matches = matches
         self._features = FeatureStream(model.card.inputs, matches)
         self._specs = {match.found.name: match.found for match in matches}
@@ -96,31 +103,16 @@ class DecoderStream:
     def push_blocks(self, blocks: Iterable[Block], until_ns: int | None = None) -> list[Intent]:
         """The same for timed blocks. Nothing waits: a decision uses the newest data there is."""
         moments = self._features.push(blocks, until_ns)
-        return [_decide(self._model, self._effort, moment) for moment in moments]
+        return [self._decide(moment) for moment in moments]
 
-
-def _decide(model: Model, effort: EffortGauge, moment: Moment) -> Intent:
-    card = model.card
-    time_ns, start_ns = moment.time_ns, moment.start_ns
-    if (features := moment.features()) is None:
-        name = card.inputs[moment.rows.index(None)].stream.name
-        return Intent(time_ns=time_ns, start_ns=start_ns, problem=f"no recent data from '{name}'")
-    outputs = model.predict(features[None])[0].tolist() if np.isfinite(features).all() else None
-    if outputs is None or not math.isfinite(sum(outputs)):
-        reasons = (row.problem for row in moment.rows if row and row.problem)
-        problem = next(reasons, "the signal holds values that are not numbers")
-        return Intent(time_ns=time_ns, start_ns=start_ns, problem=problem)
-    count = len(card.labels)
-    confidence = max(outputs[:count], default=1.0)
-    return Intent(
-        time_ns=time_ns,
-        start_ns=start_ns,
-        label=card.labels[outputs.index(confidence)] if count else None,
-        confidence=confidence,
-        effort=effort(features, outputs.index(confidence) if count else 0),
-        probabilities=dict(zip(card.labels, outputs, strict=False)),
-        values={t.name: value for t, value in zip(card.targets, outputs[count:], strict=True)},
-    )
+    def _decide(self, moment: Moment) -> Intent:
+        losses = self.inspect(moment) if self.inspect else {}
+        if self._awaited:
+            self._awaited -= {index for index, row in enumerate(moment.rows) if row}
+        if self._awaited:
+            name = self._model.card.inputs[min(self._awaited)].stream.name
+            return undecided(moment, f"no recent data from '{name}'")
+        return self._decider.decide(moment, losses, self._shift)
 
 
 def _check_names(given: Iterable[str], known: Mapping[str, StreamSpec]) -> None:

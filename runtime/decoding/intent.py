@@ -20,4 +20,5 @@ class Intent(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     effort: float | None = None
     degraded: str = ""  # what was left out to make this decision, and why
     without: tuple[str, ...] = ()  # the streams that were left out whole
+    advice: str = ""  # for the wearer, such as to calibrate; the decision still stands
     problem: str = ""  # why no decision could be made

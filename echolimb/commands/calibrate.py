@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import click
+
+from echolimb.terminal import PATH, force_option, json_option, print_json, progress_bar, say, warn
+
+
+@click.command()
+@click.argument("model", type=PATH)
+@click.argument("recording", metavar="REC", type=PATH)
+@click.option("-o", "--output", metavar="MODEL2", required=True, type=PATH, help="The new model.")
+@force_option
+@json_option
+def command(model: Path, recording: Path, output: Path, force: bool, as_json: bool) -> None:
+    """Refit a model from a short recording, and keep the old one.
+
+    REC holds one repetition of each gesture, or a sweep of each target. A result that is worse
+    than the old model on held-back windows is not written, and the exit status is 1.
+    """
+    from echolimb import api
+
+    with progress_bar() as progress:
+        result = api.calibrate(model, recording, output, overwrite=force, progress=progress)
+    if result.ignored:
+        warn(f"the model has no {', '.join(result.ignored)}; to add a gesture, train again.")
+    if as_json:
+        print_json({**vars(result), "model": str(output) if result.model else None})
+    elif result.model:
+        say(f"On held-back windows{', simulated' * result.simulated}:")
+        if result.accuracy:
+            say(f"  accuracy {result.accuracy.old:.1%} -> {result.accuracy.new:.1%}")
+        for name, error in (result.nrmse or {}).items():
+            say(f"  {name}: RMSE {error.old:.1%} -> {error.new:.1%} of its range")
+        if result.turn_electrodes:
+            say(f"The ring seems to have turned by {abs(result.turn_electrodes):.1f} electrodes.")
+        if result.carried_over:
+            say(f"Not recorded, so carried over unchecked: {', '.join(result.carried_over)}.")
+        say(f"Wrote {output}. {model} is unchanged.")
+    else:
+        say(f"Nothing was written. {result.refusal}{' (Simulated.)' * result.simulated}")
+    if not result.model:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,54 @@
+"""Notices, with no cues, that the electrodes have turned round the limb since training.
+
+If the wearer's contractions fit the trained patterns much better once those are turned, they have.
+One gesture can look like another one turned, so several must have been seen.
+"""
+
+import numpy as np
+
+from firmware_bridge.streams import Array
+from runtime.learning.examples import rest_index
+from runtime.learning.rotation import may_be_ring, pattern, turned_patterns
+from runtime.model.file import Model
+
+ADVICE = "the electrodes seem to have turned round the limb since training: calibrate"
+
+_MISFIT_RATIO = 1.3
+_GESTURES_NEEDED = 4  # or all that there are, if they are at least two
+_WINDOWS_NEEDED = 20  # of each
+_WINDOWS_REMEMBERED = 100  # of each
+
+
+class ShiftWatch:
+    def __init__(self, model: Model) -> None:
+        self.advice = ""
+        self.misfit_ratio: float | None = None  # as trained, over at the best turn
+        self._layout = model.layout
+        self._rest = rest_index(model.card.labels)
+        count = len(model.card.labels)
+        active = [label for label in range(count) if label != self._rest]
+        gestures = model.statistics.gestures
+        self._is_on = may_be_ring(model.layout) and len(active) >= 2
+        if gestures and self._is_on:
+            self._patterns = turned_patterns(model.layout, gestures.gaussians)[1][:, active]
+            self._norms = (self._patterns**2).sum(axis=2)
+            self._needed = min(_GESTURES_NEEDED, len(active))
+            self._seen = np.zeros(count)
+            self._misfits = np.zeros((count, len(self._patterns)))
+
+    def observe(self, features: Array, label: int) -> None:
+        """`features` are whole, and were decided as `label`."""
+        if not self._is_on or label == self._rest:
+            return
+        seen = pattern(self._layout, features).ravel().astype(np.float64)
+        misfit = self._norms - 2 * (self._patterns @ seen) + seen @ seen  # (turns, gestures)
+        # Windows are grouped by the gesture that they would be at whichever turn suits them best,
+        # or a shifted band whose every contraction looked the same would never be noticed.
+        group = int(misfit.min(axis=0).argmin())
+        self._seen[group] = min(self._seen[group] + 1, _WINDOWS_REMEMBERED)
+        self._misfits[group] += (misfit.min(axis=1) - self._misfits[group]) / self._seen[group]
+        is_known = self._seen >= _WINDOWS_NEEDED
+        if is_known.sum() >= self._needed:
+            pooled = is_known @ self._misfits
+            self.misfit_ratio = float(pooled[0] / max(pooled.min(), 1e-12))
+            self.advice = ADVICE if self.misfit_ratio > _MISFIT_RATIO else ""
