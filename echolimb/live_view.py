@@ -11,11 +11,13 @@ from runtime.control.controller import Controller
 from runtime.control.messages import Event, Step
 from runtime.control.tally import Summary
 from runtime.decoding.intent import Intent
+from runtime.loop.status import RunSummary, Status
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
 _REFRESH_S = 0.08
+_HUNG_S = 1.0
 _BAR_CELLS = 30
 _STATE_STYLES = {"active": "bold green", "degraded": "bold yellow", "disarmed": "bold"}
 
@@ -115,10 +117,41 @@ def event_line(event: Event) -> str:
 
 def summary_lines(summary: Summary) -> list[str]:
     origin = " (simulated)" if summary.simulated else ""
-    angles = ", ".join(f"{name} {angle:.0f}" for name, angle in summary.position_deg.items())
     return [
         f"{summary.duration_s:.1f} s{origin}: {summary.decisions} decisions,"
         f" {summary.commands} commands, moving for {summary.moving_s:.1f} s.",
-        f"Final position, degrees: {angles or 'unknown'}",
+        f"Final position, degrees: {_angles(summary.position_deg)}",
         f"Command digest: {summary.command_digest}",
+        *(timing_lines(summary) if isinstance(summary, RunSummary) else ()),
     ]
+
+
+def timing_lines(run: RunSummary | Status) -> list[str]:
+    latency = "not measured"
+    if spread := run.latency_ms:
+        latency = f"median {spread.p50:.1f} ms, p99 {spread.p99:.1f} ms, worst {spread.max:.1f} ms"
+    lines = [f"From sample to command: {latency}. Overruns: {run.overruns}."]
+    if run.real_time is not None:
+        priority = "on" if run.real_time else "refused (raise LimitRTPRIO or 'ulimit -r')"
+        memory = "on" if run.memory_locked else "refused (needs an unlimited LimitMEMLOCK)"
+        lines.append(f"Real-time priority: {priority}. Memory lock: {memory}.")
+    return lines
+
+
+def status_lines(status: Status) -> list[str]:
+    lines = [
+        f"{status.state}: {status.reason}",
+        f"Running {status.model} on {status.rig} for {status.uptime_s:.0f} s"
+        + " (simulated)" * status.simulated
+        + f", as process {status.pid}.",
+        f"Position, degrees: {_angles(status.position_deg)}",
+    ]
+    if status.battery_v is not None:
+        lines.append(f"Battery: {status.battery_v:.1f} V")
+    if (status.step_age_s or 0) > _HUNG_S:
+        lines.append(f"The loop has taken no step for {status.step_age_s:.0f} s.")
+    return lines + timing_lines(status)
+
+
+def _angles(position_deg: dict[str, float]) -> str:
+    return ", ".join(f"{name} {angle:.0f}" for name, angle in position_deg.items()) or "unknown"

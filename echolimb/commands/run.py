@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from echolimb.terminal import PATH, force_option, json_option, print_json, say
+from echolimb.terminal import PATH, force_option, json_option, print_json, say, warn
 
 
 @click.command()
@@ -11,6 +11,12 @@ from echolimb.terminal import PATH, force_option, json_option, print_json, say
 @click.option("--emulate", is_flag=True, help="Emulate every device, worn by the virtual wearer.")
 @click.option("-o", "--record", metavar="REC", type=PATH, help="Record the run, to replay it.")
 @click.option("--duration", "duration_s", metavar="SECONDS", type=click.FloatRange(0, 1e9))
+@click.option(
+    "--black-box",
+    metavar="FOLDER",
+    type=PATH,
+    help="Where a fault saves the last minutes. By default, in your state folder.",
+)
 @force_option
 @json_option
 def command(
@@ -19,6 +25,7 @@ def command(
     emulate: bool,
     record: Path | None,
     duration_s: float | None,
+    black_box: Path | None,
     force: bool,
     as_json: bool,
 ) -> None:
@@ -33,7 +40,13 @@ def command(
     decoder = Decoder.load(model)
     actor = Actor(decoder.model.card)
     with open_session(
-        loaded, decoder, actor.wearer, emulate=emulate, record=record, overwrite=force
+        loaded,
+        decoder,
+        actor.wearer,
+        emulate=emulate,
+        record=record,
+        overwrite=force,
+        black_box=black_box,
     ) as session:
         if session.hardware.has_simulated_signals:
             session.observers.append(actor)
@@ -42,6 +55,9 @@ def command(
         title = "Echolimb" + " (simulated)" * session.simulated
         with LiveView(session.controller, title, lambda: actor.cue) as view:
             summary = session.run([view], duration_s)
+    for notice in session.loop.take_notices():  # from closing
+        summary.notices.append(notice)
+        warn(notice)
     if as_json:
         print_json(summary)
     else:

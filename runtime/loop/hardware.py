@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self, cast
 
 from firmware_bridge.buses import Buses
@@ -16,6 +16,7 @@ from firmware_bridge.transports.host import HostBuses
 from firmware_bridge.workers import in_process, in_thread
 from runtime.control.messages import DeviceStatus, Inputs, Outputs
 from runtime.loop.connection import Connection
+from runtime.loop.worker_need import NeedsWorkerError, SerialOnly
 from runtime.rig.file import Device
 
 
@@ -23,6 +24,7 @@ class Hardware:
     """With `emulate`, every device is its emulator; otherwise, those that the rig marks so.
 
     Emulated boards measure `source`. With `virtual_start_ns`, time moves only by `advance_to`.
+    `tap` is given each device's name and emulator, and returns what the driver will speak to.
     """
 
     def __init__(
@@ -31,7 +33,9 @@ class Hardware:
         *,
         emulate: bool = False,
         virtual_start_ns: int | None = None,
+        tap: Callable[[str, Any], object] = lambda name, emulator: emulator,
     ) -> None:
+        self._tap = tap
         self.boards: list[Connection[Board]] = []
         self.actuators: dict[str, Connection[Actuator]] = {}
         self.emulated: dict[str, EmulatedBuses] = {}  # by device name
@@ -56,17 +60,25 @@ class Hardware:
 
     def open_boards(self, devices: Sequence[Device]) -> None:
         for device in devices:
-            board: Board = self.build(device)
-            connection = self.add_board(device.name, board)
-            if board.fileno() is None and self._virtual_start_ns is None:
-                # Only an open board shows that it has to be asked, and so needs a worker.
-                board.close()
-                connection.device = (
-                    in_thread(board)
-                    if device.name in self.emulated
-                    else in_process(device.driver.name, device.name, device.settings)
-                )
-                connection.open()
+            if self._virtual_start_ns is not None:
+                self.add_board(device.name, self.build(device))
+                continue
+            buses = self._buses(device)
+            count = len(self.boards)
+            with contextlib.suppress(NeedsWorkerError):
+                board = device.driver.build(device.name, device.settings, SerialOnly(buses))
+                self.add_board(device.name, board)
+                # A third party's board may bring its own connection, and have no descriptor.
+                if board.fileno() is not None:
+                    continue
+            if len(self.boards) > count:
+                self.boards.pop().close()
+            self.add_board(
+                device.name,
+                in_thread(device.driver.build(device.name, device.settings, buses))
+                if device.name in self.emulated
+                else in_process(device.driver.name, device.name, device.settings),
+            )
 
     def add_board(self, name: str, board: Board) -> Connection[Board]:
         connection: Connection[Board] = Connection(name, board, self._clocks.get(name))
@@ -128,8 +140,8 @@ class Hardware:
                         actuator.device.send(orders[name])
                     else:
                         actuator.device.poll()
-                except DeviceError as error:
-                    actuator.fail(now_ns, error)
+                except Exception as error:
+                    actuator.fail(now_ns, _named(error))
 
     def _connections(self) -> list[Connection[Any]]:
         return [*self.boards, *self.actuators.values()]
@@ -142,7 +154,7 @@ class Hardware:
         if self._virtual_start_ns is not None:
             self._clocks[device.name] = VirtualClock(self._virtual_start_ns)
         emulator = device.driver.emulate(device.name, device.settings, self._source)
-        buses = EmulatedBuses(emulator, self._clocks.get(device.name))
+        buses = EmulatedBuses(self._tap(device.name, emulator), self._clocks.get(device.name))
         self.emulated[device.name] = self._emulators_open.enter_context(buses)
         return buses
 
@@ -151,9 +163,16 @@ def _read(connection: Connection[Any], now_ns: int, readable: Sequence[int] | No
     if connection.is_up and (readable is None or connection.device.fileno() in readable):
         try:
             return list(connection.device.read())
-        except DeviceError as error:
-            connection.fail(now_ns, error)
+        except Exception as error:
+            connection.fail(now_ns, _named(error))
     return []
+
+
+def _named(error: Exception) -> DeviceError:
+    """A third party's driver can raise anything, and the other devices must not suffer for it."""
+    if isinstance(error, DeviceError):
+        return error
+    return DeviceError("failing", f"Its driver raised {error!r}.", "Report this to its author.")
 
 
 def _recordable(feedback: Feedback) -> Feedback:

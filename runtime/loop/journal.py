@@ -19,8 +19,9 @@ from runtime.recording.writer import RecordingWriter
 from runtime.rig.file import Rig
 
 STEPS, INTENTS, COMMANDS, EVENTS = "/steps", "/intents", "/commands", "/events"
-# Keys of the header's context. Only a recording of a whole run has the last two.
+# Keys of the header's context.
 RIG, MODEL_DIGEST, JOINTS = "rig", "model_digest", "joints"
+EXCERPT = "excerpt"  # present if the run's start is missing
 
 
 class StepNote(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -43,12 +44,17 @@ def run_header(
     return Header(streams=tuple(streams), simulated=simulated, source="live run", context=context)
 
 
+def step_note(step: Step, dropped: int = 0) -> StepNote:
+    inputs = step.inputs
+    others = (tuple(inputs.feedback), tuple(inputs.requests), tuple(inputs.devices))
+    return StepNote(step.time_ns, *others, dropped)
+
+
 def write_step(writer: RecordingWriter, step: Step, dropped: int = 0) -> None:
     inputs, outputs, now_ns = step.inputs, step.outputs, step.time_ns
     for block in inputs.blocks:
         writer.add_block(block)
-    others = (tuple(inputs.feedback), tuple(inputs.requests), tuple(inputs.devices))
-    writer.add_note(STEPS, now_ns, StepNote(now_ns, *others, dropped))
+    writer.add_note(STEPS, now_ns, step_note(step, dropped))
     for intent in outputs.intents:
         writer.add_note(INTENTS, now_ns, intent)
     for command in outputs.commands:

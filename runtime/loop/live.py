@@ -1,75 +1,93 @@
 """The live loop. It sleeps until bytes arrive or the core's next deadline, whichever is first."""
 
-import contextlib
 import select
-import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S
-from runtime.control.controller import PERIOD_NS, Controller
+from runtime.control.controller import Controller
 from runtime.control.messages import Request, Step
 from runtime.loop.hardware import Hardware
+from runtime.loop.interrupts import Interrupts
+from runtime.loop.timing import Timing
 
 # Called after each step's commands have gone out. It must not block.
 Observer = Callable[[Step], None]
 
 # Drivers notice silence when they are read, so quiet ones are read this often.
 _READ_ALL_NS = 100 * NS_PER_MS
+# If we are suspended this long inside a step, the actuators may have timed out and moved.
+_COMMAND_LIFE_NS = 200 * NS_PER_MS
 
 
 class LiveLoop:
-    def __init__(self, hardware: Hardware, controller: Controller) -> None:
-        self.overruns = 0  # deadlines missed by a whole period or more
+    def __init__(
+        self, hardware: Hardware, controller: Controller, interrupts: Interrupts | None = None
+    ) -> None:
+        self.timing = Timing()
         self._hardware = hardware
         self._controller = controller
-        self._requests: deque[Request] = deque()
+        self._interrupts = interrupts or Interrupts()
+        self._requests: deque[tuple[Request, threading.Event]] = deque()
+        self._notices: deque[str] = deque(maxlen=100)
+        self._failed_observers: set[int] = set()
         self._is_ending = False
 
-    def request(self, request: Request) -> None:
-        """Safe from any thread. It is obeyed within one period."""
-        self._requests.append(request)
+    def request(self, request: Request) -> threading.Event:
+        """Safe from any thread. The event is set once it has been obeyed, within one period."""
+        obeyed = threading.Event()
+        self._requests.append((request, obeyed))
+        return obeyed
+
+    def tell(self, notice: str) -> None:
+        """Safe from any thread. Observers find it among the next step's notices."""
+        self._notices.append(notice)
 
     def end(self) -> None:
-        """Safe from any thread, and from a signal handler."""
+        """Safe from any thread."""
         self._is_ending = True
+
+    def take_notices(self) -> list[str]:
+        return [self._notices.popleft() for _ in range(len(self._notices))]
 
     def run(self, observers: Sequence[Observer], duration_s: float | None = None) -> None:
         hardware, controller = self._hardware, self._controller
         deadline_ns = read_all_ns = started_ns = time.monotonic_ns()
         end_ns = None if duration_s is None else started_ns + round(duration_s * NS_PER_S)
-        with ending_on_signals(self.end):
-            while not self._is_ending and (end_ns is None or deadline_ns < end_ns):
-                wait_s = max(deadline_ns - time.monotonic_ns(), 0) / NS_PER_S
-                readable: list[int] | None = select.select(hardware.descriptors(), [], [], wait_s)[
-                    0
-                ]
-                if (now_ns := time.monotonic_ns()) >= read_all_ns:
-                    readable, read_all_ns = None, now_ns + _READ_ALL_NS
-                inputs = hardware.read(now_ns, readable)
-                inputs.requests = [self._requests.popleft() for _ in range(len(self._requests))]
-                now_ns = time.monotonic_ns()
-                has_news = inputs.blocks or inputs.feedback or inputs.requests or inputs.devices
-                if not has_news and now_ns < deadline_ns:
-                    continue  # only part of a frame
-                self.overruns += now_ns - deadline_ns >= PERIOD_NS
-                step = Step(now_ns, inputs, controller.step(now_ns, inputs))
+        while self._goes_on() and (end_ns is None or deadline_ns < end_ns):
+            wait_s = max(deadline_ns - time.monotonic_ns(), 0) / NS_PER_S
+            readable, _, _ = select.select(hardware.descriptors(), [], [], wait_s)
+            if reads_all := (woke_ns := time.monotonic_ns()) >= read_all_ns:
+                read_all_ns = woke_ns + _READ_ALL_NS
+            inputs = hardware.read(woke_ns, None if reads_all else readable)
+            asked = [self._requests.popleft() for _ in range(len(self._requests))]
+            inputs.requests = [request for request, _ in asked]
+            now_ns = time.monotonic_ns()
+            has_news = inputs.blocks or inputs.feedback or inputs.requests or inputs.devices
+            if not has_news and now_ns < deadline_ns:
+                continue  # only part of a frame
+            step = Step(now_ns, inputs, controller.step(now_ns, inputs))
+            if time.monotonic_ns() - now_ns <= _COMMAND_LIFE_NS:
                 hardware.write(now_ns, step.outputs)
-                deadline_ns = controller.next_step_ns
-                for observer in observers:
-                    observer(step)
+            self.timing.add(step, deadline_ns, woke_ns, time.monotonic_ns())
+            deadline_ns = controller.next_step_ns
+            for _, obeyed in asked:
+                obeyed.set()
+            self._show(step, observers)
 
+    def _goes_on(self) -> bool:
+        return not self._is_ending and self._interrupts.received is None
 
-@contextlib.contextmanager
-def ending_on_signals(end: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C then ends the loop between two steps, never in the middle of a command."""
-    is_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if is_main else ()
-    before = {number: signal.signal(number, lambda *_: end()) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    def _show(self, step: Step, observers: Sequence[Observer]) -> None:
+        if self._notices:
+            step.outputs.notices += self.take_notices()
+        for observer in observers:
+            try:
+                observer(step)
+            except Exception as error:  # a display or a log is not worth a dropped cup
+                if id(observer) not in self._failed_observers:
+                    self._failed_observers.add(id(observer))
+                    name = getattr(observer, "__name__", type(observer).__name__)
+                    self.tell(f"{name} has failed ({error!r}); control goes on.")

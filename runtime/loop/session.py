@@ -1,47 +1,115 @@
 """A live run from start to finish: open the rig, check that the model fits, loop, close safely."""
 
 import contextlib
-from collections import deque
+import os
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from firmware_bridge.drivers import SignalSource
+import msgspec
+
+from firmware_bridge.drivers import Board, SignalSource
+from firmware_bridge.errors import InputError
+from firmware_bridge.streams import NS_PER_S
 from runtime.control.controller import Controller
 from runtime.control.messages import Step
-from runtime.control.tally import Summary, Tally
+from runtime.control.tally import Tally
 from runtime.decoding.decoder import Decoder
+from runtime.decoding.intent import Intent
 from runtime.files.atomic import check_output
+from runtime.loop.black_box import BlackBox, default_folder
+from runtime.loop.control_server import ControlServer
+from runtime.loop.haptics import HapticWorker, Sensations
 from runtime.loop.hardware import Hardware
+from runtime.loop.interrupts import Interrupts
 from runtime.loop.journal import run_header
 from runtime.loop.live import LiveLoop, Observer
+from runtime.loop.real_time import Privileges, privileges, quiet_interpreter
 from runtime.loop.run_log import RunLog
+from runtime.loop.status import RunSummary, Status
+from runtime.loop.systemd import Notifier
 from runtime.rig.file import Rig
 
 
 class Session:
-    def __init__(self, rig: Rig, decoder: Decoder, hardware: Hardware) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        decoder: Decoder,
+        hardware: Hardware,
+        interrupts: Interrupts | None = None,
+        simulated_signals: bool = False,
+    ) -> None:
         self.hardware = hardware
         self.controller = Controller(rig, decoder, hardware.streams, hardware.joints, rig.name)
-        self.loop = LiveLoop(hardware, self.controller)
-        self.simulated = hardware.has_simulated_signals or decoder.model.card.simulated
+        self.loop = LiveLoop(hardware, self.controller, interrupts)
+        simulated_signals |= hardware.has_simulated_signals
+        self.simulated = simulated_signals or decoder.model.card.simulated
         self.header = run_header(
-            rig, decoder.model, hardware.streams, hardware.joints, hardware.has_simulated_signals
+            rig, decoder.model, hardware.streams, hardware.joints, simulated_signals
         )
+        self.sensations = Sensations(self.controller)  # `play` a pattern to the wearer
+        self.control = ControlServer(self.loop.request, self.status)
         self.observers: list[Observer] = []
-        self._notices: deque[str] = deque()
+        self._rig_name = rig.name
+        self._granted = Privileges()
+        self._started_ns = time.monotonic_ns()
+        self._stepped_ns: int | None = None
+        self._intent: Intent | None = None
 
     def tell(self, notice: str) -> None:
         """Safe from any thread. Observers find it among the next step's notices."""
-        self._notices.append(notice)
+        self.loop.tell(notice)
 
-    def run(self, observers: Sequence[Observer] = (), duration_s: float | None = None) -> Summary:
-        tally = Tally()
-        self.loop.run([self._add_notices, tally, *self.observers, *observers], duration_s)
-        return tally.summary(self.controller.position_deg, self.simulated)
+    def run(
+        self, observers: Sequence[Observer] = (), duration_s: float | None = None
+    ) -> RunSummary:
+        tally, supervisor = Tally(), self.controller.supervisor
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(quiet_interpreter())
+            # Emulators are threads of this process, which a real-time loop could starve.
+            if not self.hardware.emulated:
+                self._granted = stack.enter_context(privileges())
+            notifier = Notifier(lambda: f"{supervisor.state}: {supervisor.reason}")
+            stack.enter_context(notifier)
+            self.loop.run([notifier, self._note, tally, *self.observers, *observers], duration_s)
+        timing = self.loop.timing
+        return RunSummary(
+            **msgspec.structs.asdict(tally.summary(self.controller.position_deg, self.simulated)),
+            **msgspec.structs.asdict(self._granted),
+            overruns=timing.overruns,
+            latency_ms=timing.latency.spread_ms(),
+            work_ms=timing.work.spread_ms(),
+        )
 
-    def _add_notices(self, step: Step) -> None:
-        while self._notices:
-            step.outputs.notices.append(self._notices.popleft())
+    def status(self) -> Status:
+        """Safe from any thread."""
+        controller, intent, stepped_ns = self.controller, self._intent, self._stepped_ns
+        now_ns = time.monotonic_ns()
+        return Status(
+            state=controller.supervisor.state,
+            reason=controller.supervisor.reason,
+            gesture=controller.planner.gesture,
+            confidence=intent.confidence if intent and intent.label else None,
+            values=intent.values if intent else {},
+            position_deg=controller.position_deg,
+            battery_v=controller.battery.voltage_v,
+            uptime_s=(now_ns - self._started_ns) / NS_PER_S,
+            step_age_s=None if stepped_ns is None else (now_ns - stepped_ns) / NS_PER_S,
+            overruns=self.loop.timing.overruns,
+            latency_ms=self.loop.timing.latency.spread_ms(),
+            real_time=self._granted.real_time,
+            memory_locked=self._granted.memory_locked,
+            simulated=self.simulated,
+            rig=self._rig_name,
+            model=controller.decoder.model.name,
+            pid=os.getpid(),
+        )
+
+    def _note(self, step: Step) -> None:
+        self._stepped_ns = step.time_ns
+        if step.outputs.intents:
+            self._intent = step.outputs.intents[-1]
 
 
 @contextlib.contextmanager
@@ -53,19 +121,42 @@ def open_session(
     emulate: bool = False,
     record: Path | None = None,
     overwrite: bool = False,
+    black_box: Path | None = None,
+    player: Board | None = None,
+    simulated_signals: bool = False,
 ) -> Iterator[Session]:
-    """Emulated boards measure `source`. Leaving the block leaves every device safe."""
-    for section, devices in (("boards", rig.boards), ("actuators", rig.actuators)):
+    """Emulated boards measure `source`. Leaving the block leaves every device safe.
+
+    `black_box` is the folder for faults; an emulated run saves none without it. A `player` takes
+    the place of the rig's boards, apart from its buttons.
+    """
+    for section, devices in (("boards", player or rig.boards), ("actuators", rig.actuators)):
         if not devices:
             raise rig.error(f"a live run needs '{section}', and this rig has none. Add them.")
     if record:
         check_output(record, overwrite=overwrite)
+    if black_box and black_box.exists() and not black_box.is_dir():
+        raise InputError(f"{black_box} is not a folder. Name a folder for the black box.")
     # The devices close first: motors must not wait for a disk.
-    with contextlib.ExitStack() as logs, Hardware(source, emulate=emulate) as hardware:
+    with (
+        Interrupts() as interrupts,
+        contextlib.ExitStack() as services,
+        Hardware(source, emulate=emulate) as hardware,
+    ):
         hardware.open_actuators(rig.actuators)
-        hardware.open_boards(rig.boards)
-        session = Session(rig, decoder, hardware)
+        with interrupts.breaking_in():
+            hardware.open_boards([b for b in rig.boards if not player or b.driver.name == "button"])
+            if player:
+                hardware.add_board("recording", player)
+        session = Session(rig, decoder, hardware, interrupts, simulated_signals)
+        services.enter_context(session.control)
         if record:
             log = RunLog.create(record, session.header, session.tell, overwrite=overwrite)
-            session.observers.append(logs.enter_context(log))
+            session.observers.append(services.enter_context(log))
+        if black_box or not hardware.emulated:
+            box = BlackBox(black_box or default_folder(), session.header, session.tell)
+            session.observers.append(services.enter_context(box))
+        if motors := {device.name: hardware.build(device) for device in rig.haptics}:
+            services.enter_context(HapticWorker(motors, session.sensations.strength, session.tell))
+            session.observers.append(session.sensations)
         yield session

@@ -1,0 +1,192 @@
+"""A run's control socket: one JSON object a line each way, served by a thread.
+
+A client has one message in hand at a time, and the thread rests between rounds. So a flood costs
+the loop little, and a client that does not read holds up only itself.
+"""
+
+import contextlib
+import os
+import secrets
+import select
+import socket
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, Self
+
+import msgspec
+
+from firmware_bridge.errors import EcholimbError, InputError, suggest
+from runtime.control.messages import Request
+from runtime.loop import run_folder
+
+Message = dict[str, Any]
+
+MAX_CLIENTS = 16
+MAX_MESSAGE_BYTES = 1 << 16
+FRAME_S = 0.05
+
+_REST_S = 0.005
+_IDLE_S = 0.1
+_SEND_BUFFER_BYTES = 4096  # what waits in the kernel can no longer be replaced by something newer
+
+
+class _Client:
+    def __init__(self, connection: socket.socket) -> None:
+        connection.setblocking(False)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+        self.connection = connection
+        self.received = self.unsent = b""
+        self.awaited: threading.Event | None = None
+        self.topics: set[str] = set()
+        self.heard_s = self.frame_due_s = time.monotonic()
+        self.has_finished = False  # it will send no more
+
+    @property
+    def has_message(self) -> bool:
+        return b"\n" in self.received
+
+    def say(self, message: Message) -> None:
+        self.unsent += msgspec.json.encode(message) + b"\n"
+
+
+class ControlServer:
+    """Add to `verbs` (message -> result) and `topics` (-> the newest frame) to offer more.
+
+    Both are called on the server's thread.
+    """
+
+    def __init__(
+        self, request: Callable[[Request], threading.Event], status: Callable[[], object]
+    ) -> None:
+        self.verbs: dict[str, Callable[[Message], object]] = {"status": lambda _: status()}
+        self.topics: dict[str, Callable[[], object]] = {"status": status}
+        folder = run_folder.own_folder()
+        self.path = folder / f"run-{os.getpid()}-{secrets.token_hex(2)}.sock"
+        self._request = request
+        self._status = status
+        self._clients: list[_Client] = []
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="control", daemon=True)
+
+    def __enter__(self) -> Self:
+        run_folder.remove_abandoned(self.path.parent)
+        self._listener = listener = socket.socket(socket.AF_UNIX)
+        # Under its real name only once it listens, or another run would take it for abandoned.
+        early = self.path.with_suffix(".bind")
+        try:
+            listener.bind(str(early))
+            early.chmod(run_folder.socket_mode(self.path.parent))
+            listener.listen(MAX_CLIENTS)
+            early.rename(self.path)
+        except OSError as error:
+            listener.close()
+            raise InputError(
+                f"Cannot make the control socket {self.path}: {error.strerror or error}."
+                " Set ECHOLIMB_RUN_DIR to a folder of your own, with a short path."
+            ) from error
+        listener.setblocking(False)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.path.unlink(missing_ok=True)
+        self._closing.set()
+        self._thread.join(2.0)
+
+    def _serve(self) -> None:
+        with self._listener:
+            while not self._closing.wait(_REST_S):
+                self._round()
+            for client in self._clients:
+                with client.connection, contextlib.suppress(OSError):
+                    self._answer(client)
+
+    def _round(self) -> None:
+        clients = self._clients
+        readers = [c.connection for c in clients if not (c.has_message or c.has_finished)]
+        writers = [c.connection for c in clients if c.unsent]
+        is_busy = any(c.awaited or ((c.has_message or c.topics) and not c.unsent) for c in clients)
+        wait_s = _REST_S if is_busy else _IDLE_S
+        readable, _, _ = select.select([self._listener, *readers], writers, [], wait_s)
+        for client in list(clients):
+            try:
+                if client.connection in readable:
+                    self._receive(client)
+                self._take_message(client)
+                self._answer(client)
+                is_done = client.has_finished and not (
+                    client.has_message or client.awaited or client.unsent or client.topics
+                )
+            except OSError:
+                is_done = True
+            if is_done:
+                self._drop(client)
+        if self._listener in readable:
+            with contextlib.suppress(OSError):
+                clients.append(_Client(self._listener.accept()[0]))
+            if len(clients) > MAX_CLIENTS:  # idle ones must not be able to keep a stop out
+                self._drop(min(clients, key=lambda c: (bool(c.topics), c.heard_s)))
+
+    def _drop(self, client: _Client) -> None:
+        self._clients.remove(client)
+        client.connection.close()
+
+    def _receive(self, client: _Client) -> None:
+        data = client.connection.recv(MAX_MESSAGE_BYTES)
+        client.received += data
+        client.heard_s = time.monotonic()
+        client.has_finished = not data
+        if len(client.received.partition(b"\n")[0]) > MAX_MESSAGE_BYTES:
+            client.say({"ok": False, "error": f"A message is at most {MAX_MESSAGE_BYTES} bytes."})
+            client.received, client.has_finished = b"", True
+
+    def _take_message(self, client: _Client) -> None:
+        # A subscriber that has fallen behind can still be heard, say to stop.
+        is_backed_up = len(client.unsent) > (MAX_MESSAGE_BYTES << 6 if client.topics else 0)
+        if client.awaited or is_backed_up or not client.has_message:
+            return
+        line, _, client.received = client.received.partition(b"\n")
+        try:
+            self._obey(client, msgspec.json.decode(line, type=Message))
+        except msgspec.DecodeError:
+            client.say({"ok": False, "error": 'Send one JSON object a line: {"verb": "status"}'})
+        except Exception as error:  # this thread is the way to stop, so no verb may end it
+            text = str(error) if isinstance(error, EcholimbError) else repr(error)
+            client.say({"ok": False, "error": text})
+
+    def _obey(self, client: _Client, message: Message) -> None:
+        verb = str(message.get("verb", ""))[:100]
+        # After a suspension, a release that its sender gave up on would drop what is held now.
+        is_late = time.monotonic_ns() > message.get("expires_ns", float("inf"))
+        if is_late and verb not in (Request.STOP, Request.DISARM):
+            raise InputError(f"'{verb}' came too late, and was not obeyed. Send it again.")
+        if verb in list(Request):
+            client.awaited = self._request(Request(verb))
+        elif verb == "subscribe":
+            if (topic := str(message.get("topic", "status"))[:100]) not in self.topics:
+                raise InputError(f"There is no topic '{topic}'. {suggest(topic, self.topics)}")
+            client.topics.add(topic)
+            client.say({"ok": True, "result": topic})
+        elif verb in self.verbs:
+            client.say({"ok": True, "result": self.verbs[verb](message)})
+        else:
+            known = [*Request, "subscribe", *self.verbs]
+            raise InputError(f"There is no verb '{verb}'. {suggest(verb, known)}")
+
+    def _answer(self, client: _Client) -> None:
+        if client.awaited and client.awaited.is_set():
+            client.awaited = None
+            client.say({"ok": True, "result": self._status()})
+        # A frame is made only when the last has gone, so a slow client misses the old ones.
+        if client.topics and not client.unsent and time.monotonic() >= client.frame_due_s:
+            client.frame_due_s = time.monotonic() + FRAME_S
+            for topic in sorted(client.topics):
+                try:
+                    client.say({"topic": topic, "frame": self.topics[topic]()})
+                except Exception as error:
+                    client.topics.remove(topic)
+                    client.say({"topic": topic, "error": repr(error)})
+        with contextlib.suppress(BlockingIOError):
+            while client.unsent:
+                client.unsent = client.unsent[client.connection.send(client.unsent) :]
