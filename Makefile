@@ -3,13 +3,13 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: demo test lint test-devices test-safety test-docs test-install accuracy clean
+.PHONY: demo test lint test-devices test-deploy test-safety test-docs test-install accuracy clean
 
 demo: .venv/.train
 	$(BIN)/echolimb demo
 
 test: .venv/.dev
-	$(PYTEST) -n auto -m "not (accuracy or campaign or devices or docs or install)"
+	$(PYTEST) -n auto -m "not (accuracy or campaign or deploy or devices or docs or install)"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -19,6 +19,9 @@ lint: .venv/.dev
 
 test-devices: .venv/.dev
 	$(PYTEST) -m devices
+
+test-deploy: .venv/.dev
+	$(PYTEST) -n 2 --dist loadfile -m deploy
 
 test-safety: .venv/.dev
 	$(PYTEST) -m campaign

@@ -1,0 +1,1 @@
+"""Prepares a Raspberry Pi OS card's boot partition."""
