@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from export.evaluation.evaluate import Evaluation
     from export.training.train import Training
     from runtime.calibration.calibrate import Calibration
-    from runtime.control.tally import Summary
+    from runtime.replay.replay import ReplaySummary
 
 RecordingLike = Recording | str | Path
 ModelLike = Decoder | str | Path
@@ -88,17 +88,21 @@ def replay(
     model: ModelLike,
     *,
     rig: str | Path | None = None,
+    faults: str | Iterable[str] = (),
     progress: Progress = no_progress,
-) -> "Summary":
+) -> "ReplaySummary":
     """Run a recording through the whole controller, against emulated actuators.
 
-    With no rig: an Ability Hand, or the rig that a live run was recorded with.
+    With no rig: an Ability Hand, or the rig that a live run was recorded with. Each fault is
+    written as for `echolimb replay --fault`; with any, the result's `monitor` judges the wire.
     """
+    from runtime.replay.faults.kinds import parse_fault
     from runtime.replay.replay import Bench
     from runtime.rig.file import load_rig
 
     (opened,) = open_recordings(recording)
-    with Bench(opened, open_decoder(model), load_rig(rig) if rig else None) as bench:
+    injected = [parse_fault(spec) for spec in ([faults] if isinstance(faults, str) else faults)]
+    with Bench(opened, open_decoder(model), load_rig(rig) if rig else None, injected) as bench:
         return bench.run(progress=progress)
 
 

@@ -1,8 +1,24 @@
+import sys
 from pathlib import Path
 
 import click
 
-from echolimb.terminal import PATH, json_option, print_json, progress_bar, say, warn
+from echolimb.terminal import (
+    PATH,
+    force_option,
+    json_option,
+    print_json,
+    printable,
+    progress_bar,
+    say,
+)
+from firmware_bridge.errors import InputError
+
+# Each of these flags, and those that cannot be given with it.
+_CLASHES = {
+    "real": ("faults", "monitor", "speed", "against"),
+    "against": ("speed", "output"),
+}
 
 
 @click.command()
@@ -14,30 +30,98 @@ from echolimb.terminal import PATH, json_option, print_json, progress_bar, say, 
     type=click.FloatRange(0.01, 1000),
     help="Pace it and show the joints: 1 is real time. By default, as fast as possible.",
 )
+@click.option(
+    "--fault",
+    "faults",
+    metavar="SPEC",
+    multiple=True,
+    help="Inject a fault, such as 'zero,on=emg,channel=3,at=2,for=1'. May be repeated.",
+)
+@click.option("--monitor", is_flag=True, help="Judge the bytes on the wire, as --fault does.")
+@click.option("--against", metavar="MODEL", type=PATH, help="Compare with a second model.")
+@click.option("--real", is_flag=True, help="Move the rig's real actuators, after asking.")
+@click.option("--yes", is_flag=True, help="With --real: do not ask.")
+@click.option("-o", "--output", metavar="REC", type=PATH, help="Save the replay as a recording.")
+@force_option
 @json_option
 def command(
-    recording: Path, model: Path, rig: str | None, speed: float | None, as_json: bool
+    recording: Path,
+    model: Path,
+    rig: str | None,
+    speed: float | None,
+    faults: tuple[str, ...],
+    monitor: bool,
+    against: Path | None,
+    real: bool,
+    yes: bool,
+    output: Path | None,
+    force: bool,
+    as_json: bool,
 ) -> None:
-    """Bench test: run a recording through the whole controller."""
-    from echolimb.live_view import LiveView, event_line, summary_lines
+    """Bench test: run a recording through the whole controller.
+
+    Exits 1 if the monitor finds a limit broken.
+    """
+    from echolimb import bench_tests
+    from echolimb.live_view import summary_lines
     from runtime.decoding.decoder import Decoder
     from runtime.recording.reader import Recording
+    from runtime.replay.comparison import compare_models
+    from runtime.replay.faults.kinds import parse_fault
     from runtime.replay.replay import Bench
     from runtime.rig.file import load_rig
 
-    opened = Recording.open(recording)
-    with Bench(opened, Decoder.load(model), load_rig(rig) if rig else None) as bench:
-        if speed:
-            title = f"Replay of {recording.name}" + " (simulated)" * opened.simulated
-            with LiveView(bench.controller, title) as view:
-                summary = bench.run([view], speed)
-        else:
-            with progress_bar() as progress:
-                summary = bench.run(progress=progress)
-            for notice in summary.notices:
-                warn(notice)
+    _refuse_clashes(click.get_current_context())
+    _refuse_replacing(output, recording, model)
+    injected = [parse_fault(spec) for spec in faults]
+    opened, decoder = Recording.open(recording), Decoder.load(model)
+    loaded = load_rig(rig) if rig else None
+    result: object
+    if real:
+        if loaded is None:
+            raise InputError("--real needs --rig, to say which limb may move. Add it.")
+        if not yes:
+            _confirm(", ".join(loaded.keys.actuators), opened.duration_s)
+        result = run = bench_tests.replay_real(opened, decoder, loaded, output, force)
+        lines, judged = summary_lines(run), []
+    elif against:
+        with progress_bar() as progress:
+            both = compare_models(
+                opened, decoder, Decoder.load(against), loaded, injected, progress
+            )
+        lines = bench_tests.comparison_lines(both, [str(model), str(against)])
+        result, judged = both, [both.first, both.second]
+    else:
+        with Bench(opened, decoder, loaded, injected, monitor=monitor) as bench:
+            result = summary = bench_tests.replay_emulated(bench, speed, output, force)
+        lines, judged = bench_tests.replay_lines(summary, with_events=not speed), [summary]
     if as_json:
-        print_json(summary)
-        return
-    events = [] if speed else map(event_line, summary.events)
-    say("\n".join([*events, *summary_lines(summary)]))
+        print_json(result)
+    else:
+        say("\n".join(lines))
+    if any(each.monitor and each.monitor.violations for each in judged):
+        raise SystemExit(1)
+
+
+def _refuse_clashes(context: click.Context) -> None:
+    flags = {parameter.name: parameter.opts[-1] for parameter in context.command.params}
+    for name, others in _CLASHES.items():
+        for other in others:
+            if context.params[name] and context.params[other]:
+                raise InputError(f"{flags[name]} cannot be used with {flags[other]}. Remove one.")
+
+
+def _refuse_replacing(output: Path | None, *inputs: Path) -> None:
+    if output and output.exists() and any(p.exists() and output.samefile(p) for p in inputs):
+        raise InputError(f"{output} is an input of this replay. Choose another name.")
+
+
+def _confirm(actuators: str, duration_s: float) -> None:
+    click.echo(
+        f"This moves the real {printable(actuators)} for {duration_s:.0f} s. Take it off the"
+        " wearer, fix it down and keep clear. Ctrl-C stops it.\nType 'move' to go on: ",
+        err=True,
+        nl=False,
+    )
+    if sys.stdin.readline().strip().casefold() != "move":
+        raise InputError("Not confirmed, so nothing was moved. Type 'move', or add --yes.")

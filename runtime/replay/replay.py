@@ -1,9 +1,13 @@
 """Runs a recording through the controller in virtual time, against emulated actuators."""
 
+import contextlib
+import itertools
 import time
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Self
 
+import msgspec
 import yaml
 
 from firmware_bridge.errors import InputError
@@ -18,17 +22,46 @@ from runtime.loop.live import Observer
 from runtime.progress import Progress, no_progress
 from runtime.recording.reader import Recording
 from runtime.recording.slices import time_slices
+from runtime.recording.writer import write_recording
+from runtime.replay.faults.injector import Injector
+from runtime.replay.faults.kinds import Fault
+from runtime.replay.monitor.judge import Violation
+from runtime.replay.tapped import Taps
 from runtime.rig.file import Rig
 
 # Actuators are opened this long before the first sample, which is more than any takes.
 _OPENING_NS = 60 * NS_PER_S
 
 
+class Verdict(msgspec.Struct, frozen=True):
+    """What the monitor found on the actuators' wires."""
+
+    targets: int  # how many it judged
+    violations: list[Violation]
+    motion_s: list[tuple[float, float]]  # when each movement began and stopped
+    unmonitored: list[str]  # actuators whose bytes it cannot read
+
+
+class ReplaySummary(Summary, frozen=True, kw_only=True):
+    monitor: Verdict | None  # None unless asked for, or there were faults
+
+
 class Bench:
     """The controller with its actuators. A live run's recording, given the same model and rig,
-    brings its own actuators' answers, so that the run is repeated exactly."""
+    brings its own actuators' answers, so that the run is repeated exactly.
 
-    def __init__(self, recording: Recording, decoder: Decoder, rig: Rig | None = None) -> None:
+    With `faults` or `monitor`, the actuators are always emulated and their wires are judged.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        decoder: Decoder,
+        rig: Rig | None = None,
+        faults: Sequence[Fault] = (),
+        *,
+        monitor: bool = False,
+    ) -> None:
         context = recording.header.context
         self.recording = recording
         self._is_live = journal.RIG in context
@@ -37,23 +70,37 @@ class Bench:
         self.rig = rig = rig or default_rig(decoder)
         if not rig.keys.actuators:
             raise rig.error("a replay needs 'actuators', and this rig has none. Add one.")
+        self.taps = Taps() if faults or monitor else None
         self.is_exact = (
-            context.get(journal.RIG) == rig.text
+            self.taps is None
+            and context.get(journal.RIG) == rig.text
             and context.get(journal.MODEL_DIGEST) == decoder.model.digest
         )
-        start_ns = recording.summary.start_ns - _OPENING_NS
-        self.hardware = Hardware(_NoSignals(), virtual_start_ns=start_ns)
+        self.time_s = (
+            0.0  # the true time since the first step, whatever the controller's clock says
+        )
+        self._notices = self._opening_notices(decoder)
+        self._start_ns = next(self.recorded_inputs(), (recording.summary.start_ns,))[0]
+        self.hardware = Hardware(
+            NoSignals(),
+            virtual_start_ns=min(recording.summary.start_ns, self._start_ns) - _OPENING_NS,
+            tap=self.taps.tap if self.taps else lambda name, emulator: emulator,
+        )
         if not self.is_exact:
             self.hardware.open_actuators(rig.actuators)
         joints = journal.recorded_joints(recording) if self.is_exact else self.hardware.joints
-        streams = recording.header.streams
+        counts = {name: len(specs) for name, specs in joints.items()}
+        self._injector = Injector(faults, recording, rig, counts)
+        self._has_faults = bool(faults)
+        streams = self._injector.streams
         self.controller = Controller(rig, decoder, streams, joints, recording.name)
-        self._notices = []
-        if recording.summary.cut_short:
-            self._notices.append(f"{recording.name} was cut short, and is replayed up to its end.")
-        if not self._is_live and decoder.targets and rig.name == _DEFAULT_RIG:
-            name = decoder.targets[0].name
-            self._notices.append(f"With no rig, '{name}' opens and closes the emulated hand.")
+        header = journal.run_header(rig, decoder.model, streams, joints, recording.simulated)
+        source = "replay, with injected faults" if faults else "replay"
+        self._header = msgspec.structs.replace(header, source=source)
+        if self.taps:
+            self.taps.start(rig, self.hardware, self._injector.by_actuator, self._start_ns)
+            for name in self.taps.unmonitored:
+                self._notices.append(f"The monitor cannot read the bytes of '{name}'.")
 
     def __enter__(self) -> Self:
         return self
@@ -75,42 +122,85 @@ class Bench:
                 inputs.devices = [status for status in inputs.devices if status.streams]
             yield note.time_ns, inputs
 
-    def step(self, now_ns: int, inputs: Inputs) -> Step:
+    def steps(self) -> Iterator[Step]:
+        """The whole replay, faults included, one step at a time."""
+        if not self._has_faults:
+            return itertools.starmap(self.step, self.recorded_inputs())
+        faulty = self._injector.apply(self.recorded_inputs(), self._start_ns)
+        return (self.step(now_ns, inputs, clock_ns) for now_ns, clock_ns, inputs in faulty)
+
+    def step(self, now_ns: int, inputs: Inputs, clock_ns: int | None = None) -> Step:
+        """`clock_ns` is what the controller's clock says, if that is wrong."""
+        clock_ns = now_ns if clock_ns is None else clock_ns
+        self.time_s = (now_ns - self._start_ns) / NS_PER_S
         if not self.is_exact:
             self.hardware.advance_to(now_ns)
+            if self.taps:
+                self.taps.apply_faults(self.time_s)
             heard = self.hardware.read(now_ns)
             inputs.feedback = heard.feedback
             inputs.devices = [*inputs.devices, *heard.devices]
-        outputs = self.controller.step(now_ns, inputs)
+        outputs = self.controller.step(clock_ns, inputs)
+        if self.taps:
+            self.taps.check_finite(self.time_s, outputs.commands)
         if not self.is_exact:
             self.hardware.write(now_ns, outputs)
         if self._notices:
             outputs.notices += self._notices
             self._notices = []
-        return Step(now_ns, inputs, outputs)
+        return Step(clock_ns, inputs, outputs)
 
     def run(
         self,
         observers: Sequence[Observer] = (),
         speed: float | None = None,
         progress: Progress = no_progress,
-    ) -> Summary:
+    ) -> ReplaySummary:
         """`speed` paces it, as a multiple of real time; the result is the same at any pace."""
         tally = Tally()
-        span = self.recording.summary
+        duration_s = max(self.recording.duration_s, 1e-9)
         started_s = time.monotonic()
-        for count, (now_ns, inputs) in enumerate(self.recorded_inputs()):
-            elapsed_ns = now_ns - span.start_ns
+        for count, step in enumerate(self.steps()):
             if speed:
-                time.sleep(max(started_s + elapsed_ns / NS_PER_S / speed - time.monotonic(), 0))
+                time.sleep(max(started_s + self.time_s / speed - time.monotonic(), 0))
             if count % 100 == 0:
-                progress("Replaying", min(elapsed_ns / max(span.end_ns - span.start_ns, 1), 1.0))
-            step = self.step(now_ns, inputs)
+                progress("Replaying", min(self.time_s / duration_s, 1.0))
             tally(step)
             for observer in observers:
                 observer(step)
+        return self.summary(tally)
+
+    def summary(self, tally: Tally) -> ReplaySummary:
         simulated = self.recording.simulated or self.controller.decoder.model.card.simulated
-        return tally.summary(self.controller.position_deg, simulated)
+        verdict = None
+        if self.taps:
+            found = self.taps.findings
+            lists = (list(found.violations), list(found.motion_s), self.taps.unmonitored)
+            verdict = Verdict(found.targets, *lists)
+        summary = tally.summary(self.controller.position_deg, simulated)
+        return ReplaySummary(**msgspec.structs.asdict(summary), monitor=verdict)
+
+    @contextlib.contextmanager
+    def saving(self, path: Path, *, overwrite: bool) -> Iterator[Observer]:
+        """An observer that saves the replay as a live run would be, so it replays exactly."""
+        with write_recording(path, self._header, overwrite=overwrite) as writer:
+            yield lambda step: journal.write_step(writer, step)
+            for span in self.recording.spans:
+                writer.add_span(span)
+
+    def _opening_notices(self, decoder: Decoder) -> list[str]:
+        recording, notices = self.recording, []
+        if recording.summary.cut_short:
+            notices.append(f"{recording.name} was cut short, and is replayed up to its end.")
+        if journal.EXCERPT in recording.header.context:
+            notices.append(
+                f"{recording.name} starts in the middle of a run,"
+                " so the replay follows the run only once the wearer has rested."
+            )
+        if not self._is_live and decoder.targets and self.rig.name == _DEFAULT_RIG:
+            name = decoder.targets[0].name
+            notices.append(f"With no rig, '{name}' opens and closes the emulated hand.")
+        return notices
 
 
 _DEFAULT_RIG = "the default rig"
@@ -123,6 +213,6 @@ def default_rig(decoder: Decoder) -> Rig:
     return Rig(yaml.safe_dump(keys), _DEFAULT_RIG)
 
 
-class _NoSignals:
+class NoSignals:
     def sample(self, spec: StreamSpec, times_ns: Times) -> Array:
         raise InputError("In a replay, only the recording gives signals.")
