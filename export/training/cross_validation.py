@@ -11,6 +11,7 @@ import numpy as np
 from export.evaluation.scores import Scores, score
 from export.recipes.recipe import Recipe
 from export.training.fitting import fit, settled_rows
+from export.training.parallel import in_parallel
 from firmware_bridge.streams import Array
 from runtime.features.table import FeatureTable
 from runtime.model.card import Target
@@ -46,7 +47,11 @@ def trial_folds(table: FeatureTable, max_folds: int) -> list[Array]:
 
 
 def cross_validate(
-    recipe: Recipe, table: FeatureTable, targets: Sequence[Target], progress: Progress
+    recipe: Recipe,
+    table: FeatureTable,
+    targets: Sequence[Target],
+    progress: Progress,
+    jobs: int | None = None,
 ) -> CrossValidation | None:
     """None if no trial can be held out without losing a whole label, or all of the targets."""
     folds = [
@@ -54,10 +59,8 @@ def cross_validate(
     ]
     if not folds:
         return None
-    parts = []
-    for index, held_out in enumerate(folds):
-        progress("Cross-validating", index / len(folds))
-        parts.append(hold_out(recipe, table, ~held_out, held_out))
+    calls = [(recipe, table, ~held_out, held_out) for held_out in folds]
+    parts = in_parallel(hold_out, calls, jobs, "Cross-validating", progress)
     rows = np.concatenate([part.rows for part in parts])
     scores = score(
         table.label[rows] if recipe.classifier else None,
