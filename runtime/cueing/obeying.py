@@ -1,0 +1,36 @@
+"""Has the virtual wearer do as it is cued."""
+
+from firmware_bridge.streams import NS_PER_MS
+from runtime.cueing.plan import Trace
+from runtime.cueing.recorder import Phase, Status
+from runtime.labels import REST
+from runtime.units import conversion_factor
+from runtime.wearer.wearer import VirtualWearer
+
+_FOLLOW_EVERY_NS = 50 * NS_PER_MS
+
+
+class Obeying:
+    def __init__(self, wearer: VirtualWearer) -> None:
+        self._wearer = wearer
+        self._label = REST
+        self._next_follow_ns = 0
+
+    def __call__(self, now_ns: int, status: Status) -> None:
+        cue, is_holding = status.cue, status.phase == Phase.HOLD
+        label = cue.label if cue and cue.label and is_holding else REST
+        if label != self._label:
+            self._label = label
+            self._wearer.cue(now_ns, label)
+        if cue and cue.traces and now_ns >= self._next_follow_ns:
+            self._next_follow_ns = now_ns + _FOLLOW_EVERY_NS
+            elapsed_s = status.elapsed_s if is_holding else 0.0
+            self._wearer.follow(now_ns, dict(_goal(trace, elapsed_s) for trace in cue.traces))
+
+
+def _goal(trace: Trace, elapsed_s: float) -> tuple[str, float]:
+    """The wearer takes degrees and newton metres, and knows a load by its name."""
+    name, value = trace.target.rpartition(".")[2], trace.at(elapsed_s)
+    if to_nm := conversion_factor(trace.unit, "Nm") or conversion_factor(trace.unit, "N"):
+        return name if name.endswith("torque") else f"{name}_torque", value * to_nm
+    return name, value * (conversion_factor(trace.unit, "deg") or 1.0)

@@ -1,0 +1,1 @@
+"""Checks a rig, part by part, and says what to fix."""
