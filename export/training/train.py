@@ -1,33 +1,21 @@
 """Training from end to end: features, cross-validation, the final fit, export."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import msgspec
-import numpy as np
-
-from export.recipes.recipe import DEFAULT_CONTINUOUS, DEFAULT_GESTURES, Recipe, load_recipe
+from export.recipes.recipe import Recipe
 from export.training.cross_validation import CrossValidation, cross_validate
-from export.training.fitting import fit, settled_rows
-from export.training.inputs import choose_inputs
+from export.training.fitting import fit
 from export.training.onnx_export import export_model
+from export.training.preparation import prepare
 from export.training.summary import summarise
-from firmware_bridge.errors import InputError
-from runtime.features.layout import Layout
-from runtime.features.table import FeatureTable, feature_table
 from runtime.learning.gaussians import USUAL_TEMPERATURE
-from runtime.model.card import ModelCard, Target
+from runtime.model.card import ModelCard
 from runtime.model.file import Model
 from runtime.model.packing import pack
 from runtime.progress import Progress, no_progress
 from runtime.recording.reader import Recording
-from runtime.recording.truth import target_columns
-
-MAX_LABELS = 200
-MAX_FEATURES = 6000  # their covariance has to fit in a model file
-_FEWEST_WINDOWS = 3
 
 
 @dataclass(frozen=True)
@@ -43,26 +31,9 @@ def train(
     recipe: Recipe | str | Path | None = None,
     progress: Progress = no_progress,
 ) -> Training:
-    if not recordings:
-        raise InputError("Training needs at least one recording.")
-    units = {name: spec.unit for name, (spec, _) in target_columns(recordings[0]).items()}
-    if not isinstance(recipe, Recipe):
-        recipe = load_recipe(recipe or (DEFAULT_CONTINUOUS if units else DEFAULT_GESTURES))
-    recipe = _for_what_is_there(recipe, recordings, has_targets=bool(units))
-    units = units if recipe.regressor else {}
-
-    progress("Measuring the signals", 0.0)
-    inputs = choose_inputs(recipe, recordings)
-    layout = Layout(inputs)
-    if layout.width > MAX_FEATURES:
-        raise InputError(
-            f"Recipe '{recipe.name}' makes {layout.width} features of these signals, and at most"
-            f" {MAX_FEATURES} can be learnt. Use fewer channels, or a recipe with fewer features."
-        )
-    table = feature_table(recordings, inputs, units, progress, needer=recordings[0].name)
-    if recipe.classifier:
-        _check_labels(recipe, table, recordings)
-    targets = _targets(table, units)
+    prepared = prepare(recordings, recipe, progress)
+    recipe, inputs, layout = prepared.recipe, prepared.inputs, prepared.layout
+    table, targets = prepared.table, prepared.targets
     validation = cross_validate(recipe, table, targets, progress)
 
     progress("Fitting and exporting", 0.0)
@@ -79,56 +50,3 @@ def train(
     )
     model = export_model(fitted, card, table.features)
     return Training(model, len(table), table.features.shape[1], validation)
-
-
-def _for_what_is_there(
-    recipe: Recipe, recordings: Sequence[Recording], has_targets: bool
-) -> Recipe:
-    labels = {label for recording in recordings for label in recording.labels}
-    classifier = recipe.classifier if len(labels) > 1 else None
-    regressor = recipe.regressor if has_targets else None
-    if classifier and len(labels) > MAX_LABELS:
-        raise InputError(
-            f"There are {len(labels)} different labels, and at most {MAX_LABELS} can be learnt."
-            " If that column is a measurement, import it with --target."
-        )
-    if not (classifier or regressor):
-        needs = ["two or more labels"] * bool(recipe.classifier)
-        needs += ["a continuous target"] * bool(recipe.regressor)
-        has = {0: "no labels", 1: "only one label"}.get(len(labels), "labels")
-        raise InputError(
-            f"Recipe '{recipe.name}' needs {' or '.join(needs)}, but {recordings[0].name} has"
-            f" {has} and {'targets' if has_targets else 'no targets'}. Import it with a 'label'"
-            " column or with --target, or choose another recipe."
-        )
-    return msgspec.structs.replace(recipe, classifier=classifier, regressor=regressor)
-
-
-def _check_labels(recipe: Recipe, table: FeatureTable, recordings: Sequence[Recording]) -> None:
-    counts = Counter(table.label[settled_rows(recipe.protocol, table)])
-    for label in (label for recording in recordings for label in recording.labels):
-        if counts[label] < _FEWEST_WINDOWS:
-            raise InputError(
-                f"Label '{label}' has {counts[label]} whole windows, and needs at least"
-                f" {_FEWEST_WINDOWS}. Hold each gesture for longer, or remove the label."
-            )
-
-
-def _targets(table: FeatureTable, units: dict[str, str]) -> tuple[Target, ...]:
-    measured = table.targets[np.isfinite(table.targets).all(axis=1)]
-    if units and len(measured) < _FEWEST_WINDOWS:
-        raise InputError(
-            f"No signal was recorded while {' and '.join(units)} had values."
-            " Check the streams' times with 'echolimb plot'."
-        )
-    targets = tuple(
-        Target(name, unit, float(values.min()), float(values.max()))
-        for (name, unit), values in zip(units.items(), measured.T, strict=True)
-    )
-    for target in targets:
-        if target.low == target.high:
-            raise InputError(
-                f"Target '{target.name}' is always {target.low:g}, so there is nothing to learn."
-                " Record it while it moves, or leave it out."
-            )
-    return targets
