@@ -24,12 +24,17 @@ class GaussianClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.temperature = temperature
 
     def fit(
-        self, features: Array, y: Array, cues: Array | None = None, amplitude: Array | None = None
+        self,
+        features: Array,
+        y: Array,
+        cues: Array | None = None,
+        amplitude: Array | None = None,
+        drift: Array | None = None,
     ) -> Self:
-        """`cues` and `amplitude` have one entry a row, as in a FeatureTable."""
+        """`cues` and `amplitude` are as in a FeatureTable; so is `drift`, but rescaled."""
         self.classes_ = np.unique(y)
         self.n_features_in_ = features.shape[1]
-        gaussians = fit_gaussians(features, np.asarray(y), cues, amplitude, self.rest)
+        gaussians = fit_gaussians(features, np.asarray(y), cues, amplitude, self.rest, drift)
         self.scorer_ = msgspec.structs.replace(gaussians, temperature=self.temperature).scorer()
         return self
 
@@ -44,10 +49,10 @@ class KernelRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def __init__(self, landmarks: int = LANDMARKS) -> None:
         self.landmarks = landmarks
 
-    def fit(self, features: Array, y: Array) -> Self:
+    def fit(self, features: Array, y: Array, drift: Array | None = None) -> Self:
         self.n_features_in_ = features.shape[1]
         self.target_shape_ = np.shape(y)[1:]
-        self.model_ = fit_kernel_ridge(features, np.reshape(y, (len(y), -1)), self.landmarks)
+        self.model_ = fit_kernel_ridge(features, np.reshape(y, (len(y), -1)), drift, self.landmarks)
         return self
 
     def predict(self, features: Array) -> Array:

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from export.recipes.recipe import Protocol, Recipe
-from export.training.defaults import GaussianClassifier
+from export.training.defaults import GaussianClassifier, KernelRegressor
 from firmware_bridge.streams import Array
 from runtime.features.table import FeatureTable
 from runtime.learning.examples import rest_index
@@ -48,14 +48,16 @@ def fit(recipe: Recipe, table: FeatureTable, temperature: float = USUAL_TEMPERAT
         hints = _hints(classifier, table, rows, labels, temperature)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Only one sample available")
-            classifier.fit(features[rows], indices, **hints)
+            classifier.fit(features[rows], indices, **hints, **_drift(classifier, table, rows))
     if recipe.regressor:
-        measured = np.isfinite(table.targets).all(axis=1)
+        measured = np.isfinite(table.targets.sum(axis=1))
         targets = table.targets[measured]
         mean, scale = targets.mean(axis=0), targets.std(axis=0)
         scale = np.where(scale > 0, scale, 1.0)
         regressor = make_pipeline(StandardScaler(), recipe.regressor.build())
-        regressor.fit(features[measured], (targets - mean) / scale)
+        regressor.fit(
+            features[measured], (targets - mean) / scale, **_drift(regressor, table, measured)
+        )
     return Fitted(labels, classifier, regressor, mean, scale)
 
 
@@ -69,6 +71,15 @@ def _hints(
     estimator.set_params(rest=rest_index(labels), temperature=temperature)
     hints = {f"{step}__cues": table.cue[rows], f"{step}__amplitude": table.amplitude[rows]}
     return {name: values for name, values in hints.items() if np.isfinite(values).all()}
+
+
+def _drift(pipeline: Any, table: FeatureTable, rows: Array) -> dict[str, Array]:
+    """For a default estimator that sees every feature, standardised."""
+    step, estimator = pipeline.steps[-1]
+    if len(pipeline) > 2 or not isinstance(estimator, GaussianClassifier | KernelRegressor):
+        return {}
+    spread = table.features[rows].std(axis=0, dtype=np.float64)
+    return {f"{step}__drift": table.drift / np.where(spread > 0, spread, 1.0)}
 
 
 def learnt_labels(protocol: Protocol, table: FeatureTable) -> tuple[str, ...]:

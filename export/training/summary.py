@@ -23,7 +23,7 @@ def summarise(
         gestures = gesture_statistics(
             examples,
             layout,
-            lambda learnt: learnt.gaussians(rest_index(labels)),
+            lambda learnt: learnt.gaussians(rest_index(labels), layout.drift),
             trials or folds_within_cues(examples),
             # Parts of one cue are too much alike to say how sure the model should be.
             None if trials else USUAL_TEMPERATURE,

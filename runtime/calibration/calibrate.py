@@ -85,7 +85,7 @@ def calibrate(model: Model, recording: Recording, progress: Progress = no_progre
         sweep = examples.measured()
         quality = _compare_sweep(model, sweep, recording.name, result)
         regressor = msgspec.structs.replace(
-            fit_kernel_ridge(sweep.features, sweep.targets),
+            fit_kernel_ridge(sweep.features, sweep.targets, model.layout.drift),
             # The rig's joints were matched with the trained range, so that stays the limit.
             low=np.array([target.low for target in card.targets]),
             high=np.array([target.high for target in card.targets]),
@@ -180,7 +180,9 @@ def _compare_sweep(model: Model, sweep: Examples, source: str, result: Calibrati
     targets = model.card.targets
     _check_sweep(targets, sweep, source)
     folds = folds_along_sweep(sweep)
-    truth, new = held_out_values(sweep.features, sweep.targets, folds, LANDMARKS)
+    truth, new = held_out_values(
+        sweep.features, sweep.targets, model.layout.drift, folds, LANDMARKS
+    )
     old = model.predict(np.concatenate([sweep.features[held] for _, held in folds]))
     ranges = [target.high - target.low for target in targets]
     errors = [

@@ -27,7 +27,7 @@ class Refit:
 def refit(old: Gaussians, layout: Layout, examples: Examples, rest: int | None) -> Refit:
     """Classes that are not among the examples are carried over from the old model."""
     cued = np.unique(examples.labels)
-    new = examples.gaussians(rest)
+    new = examples.gaussians(rest, layout.drift)
     electrodes = _best_turn(old, new, layout, cued, rest)
     turn = Turn(layout, electrodes)
     prior = Gaussians(turn.features(old.means), turn.covariance(old.covariance), old.windows)

@@ -52,6 +52,7 @@ class Decider:
             row = moment.rows[channel[0]]
             lost[channel] = (row and row.problem) or _NOT_NUMBERS
 
+        features[~np.isfinite(features)] = 0
         what = self._describe(lost)
         fallback = self.fallbacks.without(lost)
         if fallback is None:

@@ -39,7 +39,11 @@ class EchoExtractor:
         self._weights = _weights(settings, length, stride)
         self._wl_column = settings.features.index("wl") if "wl" in settings.features else None
         self.features = [
-            Feature(f"{spec.name}.{name}.{channel + 1}.{segment + 1}", (channel,))
+            Feature(
+                f"{spec.name}.{name}.{channel + 1}.{segment + 1}",
+                (channel,),
+                drift=settings.drift * (name == "mean"),
+            )
             for channel in range(spec.channels)
             for segment in range(segments)
             for name in settings.features

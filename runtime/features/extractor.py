@@ -12,6 +12,7 @@ class Feature:
     channels: tuple[int, ...]  # those that it is computed from: one, or a pair
     family: str = ""  # of sEMG: its name in the recipe
     variant: str = ""  # tells it from the family's others on the same channels
+    drift: float = 0.0  # how far it may move between sessions, which no one recording shows
 
 
 @dataclass(frozen=True, slots=True)

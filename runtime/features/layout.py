@@ -24,6 +24,7 @@ class Layout:
         ]
         self.width = len(self._columns)
         self.input_of = np.array([index for index, _ in self._columns], int)
+        self.drift = np.array([feature.drift for _, feature in self._columns])
         self._first = np.array([feature.channels[0] for _, feature in self._columns], int)
         self._last = np.array([feature.channels[-1] for _, feature in self._columns], int)
         # The levels are those of the first sEMG input that has any: (variants, channels) columns.

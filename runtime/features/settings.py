@@ -69,6 +69,9 @@ class EchoSettings(_Settings, frozen=True, kw_only=True, tag="amode"):
     bandwidth: Annotated[float, Meta(ge=0.05, le=1.5)] = 0.6
     # Compression is log(1 + envelope / knee). None: the noise floor of the training data.
     log_knee: Positive | None = None
+    # The default models expect each segment's `mean` to be off by this much once the transducer has
+    # been put back on: 0.1 is about a tenth of the echo's strength.
+    drift: Annotated[float, Meta(ge=0, le=2)] = 0.1
     # The muscle's boundaries in the first training frame, for all channels or for each.
     upper_mm: tuple[Positive, ...] = ()  # empty: found in the training data
     lower_mm: tuple[Positive, ...] = ()

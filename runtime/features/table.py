@@ -28,7 +28,7 @@ _FEWEST_THINNED_ROWS = 4000
 
 @dataclass(frozen=True)
 class FeatureTable:
-    """Arrays with one entry a decision."""
+    """Arrays with one entry a decision, but for `drift`."""
 
     features: Array  # (n, features) float32
     time_s: Array  # from the start of its recording
@@ -40,12 +40,16 @@ class FeatureTable:
     into_span_s: Array  # from the start of the labelled span to the start of the window
     left_in_span_s: Array  # from the end of the window to the end of the span
     targets: Array  # (n, targets); NaN where not measured
+    drift: Array  # (features,): see Feature.drift
 
     def __len__(self) -> int:
         return len(self.features)
 
     def where(self, chosen: Array) -> "FeatureTable":
-        return FeatureTable(*(getattr(self, f.name)[chosen] for f in dataclasses.fields(self)))
+        return dataclasses.replace(self, **{name: getattr(self, name)[chosen] for name in _OF_ROWS})
+
+
+_OF_ROWS = [field.name for field in dataclasses.fields(FeatureTable) if field.name != "drift"]
 
 
 def blocks_in_step(
@@ -99,8 +103,8 @@ def feature_table(
         if layout.level_input is not None:
             table.amplitude[:] = layout.log_levels(table.features)[:, 0].mean(axis=1)
         tables.append(table)
-    names = [field.name for field in dataclasses.fields(FeatureTable)]
-    return FeatureTable(*(np.concatenate([getattr(t, name) for t in tables]) for name in names))
+    joined = {name: np.concatenate([getattr(t, name) for t in tables]) for name in _OF_ROWS}
+    return FeatureTable(**joined, drift=layout.drift)
 
 
 def _with_truth(
@@ -117,6 +121,7 @@ def _with_truth(
         label=np.array([span.label for span in spans], object)[index],
         trial=np.array([prefix + span.trial for span in spans], object)[index],
         cue=index,
+        drift=np.empty(0),
         amplitude=np.full(len(index), np.nan),
         into_span_s=(starts_ns - np.array([span.start_ns for span in spans])[index]) / NS_PER_S,
         left_in_span_s=(np.array([span.end_ns for span in spans])[index] - ends_ns) / NS_PER_S,

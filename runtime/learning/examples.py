@@ -53,9 +53,9 @@ class Examples:
     def measured(self) -> "Examples":
         return self.where(np.isfinite(self.targets.sum(axis=1)))
 
-    def gaussians(self, rest: int | None) -> Gaussians:
+    def gaussians(self, rest: int | None, drift: Array) -> Gaussians:
         amplitude = self.amplitude if np.isfinite(self.amplitude).all() else None
-        return fit_gaussians(self.features, self.labels, self.cues, amplitude, rest)
+        return fit_gaussians(self.features, self.labels, self.cues, amplitude, rest, drift)
 
 
 def rest_index(labels: Sequence[str]) -> int | None:

@@ -106,13 +106,25 @@ def estimate(features: Array, labels: Array, amplitude: Array | None = None) -> 
 
 
 def fit_gaussians(
-    features: Array, labels: Array, cues: Array | None, amplitude: Array | None, rest: int | None
+    features: Array,
+    labels: Array,
+    cues: Array | None = None,
+    amplitude: Array | None = None,
+    rest: int | None = None,
+    drift: Array | None = None,
 ) -> Gaussians:
-    """`cues` numbers each unbroken run of one label, and `rest` is the label of rest."""
-    if cues is None or rest is None:
-        return estimate(features, labels, amplitude)
-    kept = _after_reaction(features, labels, cues, rest)
-    return estimate(features[kept], labels[kept], None if amplitude is None else amplitude[kept])
+    """`cues` numbers each unbroken run of one label, and `rest` is the label of rest.
+
+    `drift` acts like training on endless copies with that much noise added to each feature.
+    """
+    if cues is not None and rest is not None:
+        kept = _after_reaction(features, labels, cues, rest)
+        features, labels = features[kept], labels[kept]
+        amplitude = None if amplitude is None else amplitude[kept]
+    gaussians = estimate(features, labels, amplitude)
+    if drift is not None:
+        gaussians.covariance[np.diag_indices(len(drift))] += drift**2
+    return gaussians
 
 
 def cue_rows(cues: Array) -> list[Array]:

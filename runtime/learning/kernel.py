@@ -41,15 +41,18 @@ class KernelRidge(msgspec.Struct, frozen=True):
         return np.asarray(np.clip(np.concatenate(parts) + self.offset, self.low, self.high))
 
 
-def fit_kernel_ridge(features: Array, targets: Array, landmarks: int = LANDMARKS) -> KernelRidge:
-    """`targets` is (n, targets). Time is linear in n."""
+def fit_kernel_ridge(
+    features: Array, targets: Array, drift: Array | None = None, landmarks: int = LANDMARKS
+) -> KernelRidge:
+    """`targets` is (n, targets). `drift` is as for the Gaussians. Time is linear in n."""
     centre = features.mean(axis=0, dtype=np.float64)
     varies = np.ptp(features, axis=0) > 0
     gain = varies / np.where(varies, features.std(axis=0, dtype=np.float64), 1.0)
     standard = (features - centre) * gain
     chosen = standard[np.linspace(0, len(standard) - 1, min(landmarks, len(standard))).astype(int)]
     total = standard.T @ standard / len(standard)
-    metrics = np.array([_metric(standard, total, target) for target in targets.T])
+    noise = np.diag((gain * (0.0 if drift is None else drift)) ** 2)
+    metrics = np.array([_metric(standard, total, noise, target) for target in targets.T])
     norms = ((chosen @ metrics) * chosen).sum(axis=2)[:, None]
     offset = targets.mean(axis=0)
     weights = []
@@ -74,7 +77,7 @@ def _matern(standard: Array, metric: Array, landmarks: Array, landmark_norms: Ar
     return np.asarray((1 + distance) * np.exp(-distance))
 
 
-def _metric(standard: Array, total: Array, target: Array) -> Array:
+def _metric(standard: Array, total: Array, noise: Array, target: Array) -> Array:
     """Whitens the scatter at a fixed target, and stresses the directions that follow the target."""
     low, high = np.percentile(target, [0.5, 99.5])  # a spike must not swallow the bins
     bins = np.clip(_BINS * (target - low) / (high - low or 1.0), 0, _BINS - 1).astype(int)
@@ -82,7 +85,7 @@ def _metric(standard: Array, total: Array, target: Array) -> Array:
         [standard[bins == b].mean(axis=0) * np.mean(bins == b) ** 0.5 for b in np.unique(bins)]
     )
     between = means.T @ means
-    precision = np.linalg.inv(shrunk(total - between, _SHRINKAGE, np.diag(between)))
+    precision = np.linalg.inv(shrunk(total - between + noise, _SHRINKAGE, np.diag(between)))
     # There are only as many telling directions as bins, so they are found in that small space.
     ratios, mixes = np.linalg.eigh(means @ precision @ means.T)
     telling = precision @ means.T @ mixes / np.sqrt(1 + np.maximum(ratios, 0))

@@ -109,11 +109,12 @@ def target_statistics(
     stand_ins = {}
     folds = folds_by_trial(examples) or folds_along_sweep(examples)
     for index in _losable(layout) if len(layout.inputs) <= _MOST_INPUTS_WITH_STAND_INS else ():
-        left = features[:, layout.input_of != index]
-        stand_ins[index] = fit_kernel_ridge(left, targets, _STAND_IN_LANDMARKS)
+        kept = layout.input_of != index
+        left, drift = features[:, kept], layout.drift[kept]
+        stand_ins[index] = fit_kernel_ridge(left, targets, drift, _STAND_IN_LANDMARKS)
         if folds:
             qualities[index] = explained(
-                *held_out_values(left, targets, folds, _STAND_IN_LANDMARKS)
+                *held_out_values(left, targets, drift, folds, _STAND_IN_LANDMARKS)
             )
     rows = _evenly(np.arange(len(examples)), _SAMPLE_WINDOWS)
     sample = Sample.of(features[rows], targets[rows])
@@ -121,11 +122,13 @@ def target_statistics(
 
 
 def held_out_values(
-    features: Array, targets: Array, folds: Sequence[Fold], landmarks: int
+    features: Array, targets: Array, drift: Array, folds: Sequence[Fold], landmarks: int
 ) -> tuple[Array, Array]:
     """The folds' held-out targets, and what the default regressor makes of them."""
     found = [
-        fit_kernel_ridge(features[learnt], targets[learnt], landmarks).predict(features[held])
+        fit_kernel_ridge(features[learnt], targets[learnt], drift, landmarks).predict(
+            features[held]
+        )
         for learnt, held in folds
     ]
     return np.concatenate([targets[held] for _, held in folds]), np.concatenate(found)
