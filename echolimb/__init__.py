@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from echolimb.api import calibrate, evaluate, replay, train
+    from echolimb.api import calibrate, compare, evaluate, replay, train
     from firmware_bridge.buses import Buses
     from firmware_bridge.clock_fit import ClockFit
     from firmware_bridge.drivers import Actuator, Board, Driver, Haptic, Settings, SignalSource
@@ -42,13 +42,14 @@ __all__ = [
     "SignalSource",
     "StreamSpec",
     "calibrate",
+    "compare",
     "evaluate",
     "replay",
     "train",
 ]
 
 _HOMES = {
-    "echolimb.api": ("calibrate", "evaluate", "replay", "train"),
+    "echolimb.api": ("calibrate", "compare", "evaluate", "replay", "train"),
     "firmware_bridge.buses": ("Buses",),
     "firmware_bridge.clock_fit": ("ClockFit",),
     "firmware_bridge.drivers": (

@@ -13,6 +13,7 @@ from runtime.progress import Progress, no_progress
 from runtime.recording.reader import Recording
 
 if TYPE_CHECKING:
+    from export.comparison.results import Comparison, Study
     from export.evaluation.evaluate import Evaluation
     from export.training.train import Training
     from runtime.calibration.calibrate import Calibration
@@ -48,12 +49,47 @@ def evaluate(
     model: ModelLike,
     recordings: RecordingLike | Iterable[RecordingLike],
     *,
+    report: str | Path | None = None,
+    csv: str | Path | None = None,
+    overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> "Evaluation":
-    """Score a model's raw decisions against the recordings' labels and targets."""
-    from export.evaluation.evaluate import evaluate as evaluate_decoder
+    """Score a model's raw decisions against the recordings' labels and targets.
 
-    return evaluate_decoder(open_decoder(model), open_recordings(recordings), progress)
+    `report` names an HTML page to write, and `csv` a folder for the tables.
+    """
+    from export.reports.destinations import Destinations
+    from export.reports.jobs import evaluate_and_report
+
+    decoder, opened = open_decoder(model), open_recordings(recordings)
+    with needs_extra("A report"):
+        return evaluate_and_report(decoder, opened, Destinations(report, csv, overwrite), progress)
+
+
+def compare(
+    recordings: RecordingLike | Iterable[RecordingLike],
+    *,
+    recipe: str | Path | None = None,
+    study: "Study" = "modalities",
+    values: Iterable[float] = (),
+    people: bool = False,
+    report: str | Path | None = None,
+    csv: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Progress = no_progress,
+) -> "Comparison":
+    """sEMG against ultrasound against both, or another study, on held-out trials.
+
+    Folds run on whatever `joblib.parallel_config` is in force.
+    """
+    from export.reports.destinations import Destinations
+    from export.reports.jobs import compare_and_report
+
+    opened, destinations = open_recordings(recordings), Destinations(report, csv, overwrite)
+    with needs_extra("Comparing"):
+        return compare_and_report(
+            opened, recipe, study, list(values), people, destinations, progress
+        )
 
 
 def calibrate(

@@ -2,29 +2,27 @@
 
 from echolimb.terminal import print_table, say
 from export.evaluation.scores import Scores
+from export.reports.tables import class_table, target_table
 
 
 def print_scores(scores: Scores, simulated: bool) -> None:
     origin = ", simulated" if simulated else ""
     if scores.accuracy is not None:
         say(f"Accuracy: {scores.accuracy:.1%} of {scores.decisions} raw decisions{origin}")
+        table = class_table({"": scores})
+        rows = zip(table.shown(), scores.support, strict=True)
         print_table(
-            ("label", "correct", "most often taken for"),
-            ((name, f"{r:.1%}", _mistake(scores, name)) for name, r in scores.recall.items()),
+            (*table.heads, "Most often taken for"),
+            ((*row, _mistake(scores, label)) for row, label in rows),
         )
     if scores.targets:
         say(f"Targets, over {scores.decisions} decisions{origin}:")
-        print_table(
-            ("target", "RMSE", "of range", "r"),
-            (
-                (name, f"{s.rmse:.3g} {s.unit}", f"{s.nrmse:.1%}", f"{s.r:.3f}" if s.r else "-")
-                for name, s in scores.targets.items()
-            ),
-        )
+        table = target_table({"": scores})
+        print_table(table.heads, table.shown())
 
 
 def _mistake(scores: Scores, label: str) -> str:
     row = scores.confusion[scores.labels.index(label)]
     wrong = [(count, name) for name, count in zip(scores.labels, row, strict=True) if name != label]
     count, name = max(wrong, default=(0, ""))
-    return f"{name} ({count / sum(row):.1%})" if count else ""
+    return f"{name} ({count / scores.support[label]:.1%})" if count else ""

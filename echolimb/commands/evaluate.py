@@ -2,25 +2,38 @@ from pathlib import Path
 
 import click
 
-from echolimb.terminal import PATH, json_option, print_json, progress_bar, warn
+from echolimb.report_options import csv_option, report_option
+from echolimb.terminal import PATH, force_option, json_option, print_json, progress_bar, say, warn
 
 
 @click.command()
 @click.argument("model", type=PATH)
 @click.argument("recordings", metavar="REC...", nargs=-1, required=True, type=PATH)
+@report_option
+@csv_option
+@force_option
 @json_option
-def command(model: Path, recordings: tuple[Path, ...], as_json: bool) -> None:
+def command(
+    model: Path,
+    recordings: tuple[Path, ...],
+    report: Path | None,
+    csv_folder: Path | None,
+    force: bool,
+    as_json: bool,
+) -> None:
     """Score a model on recordings, through the device's own decoder."""
     from echolimb import api
     from echolimb.score_text import print_scores
 
     with progress_bar() as progress:
-        result = api.evaluate(model, recordings, progress=progress)
-    if result.unknown_labels:
-        warn(f"the model never learnt {', '.join(result.unknown_labels)}; these count as wrong.")
-    if result.undecided:
-        warn(f"in {result.undecided} windows a signal was missing or unusable.")
+        result = api.evaluate(
+            model, recordings, report=report, csv=csv_folder, overwrite=force, progress=progress
+        )
+    for note in result.notes:
+        warn(note)
     if as_json:
         print_json(result)
-    else:
-        print_scores(result, result.simulated)
+        return
+    print_scores(result, result.simulated)
+    for path in filter(None, (report, csv_folder)):
+        say(f"Wrote {path}.")

@@ -23,6 +23,12 @@ class Evaluation(Scores, frozen=True, kw_only=True):
     undecided: int  # windows in which the decoder reported a problem; they count as wrong labels
     unknown_labels: tuple[str, ...]  # in the recordings but not the model; they count as wrong
 
+    @property
+    def notes(self) -> list[str]:
+        unknown = f"The model never learnt {', '.join(self.unknown_labels)}; these count as wrong."
+        undecided = f"In {self.undecided} windows a signal was missing or unusable."
+        return [unknown] * bool(self.unknown_labels) + [undecided] * bool(self.undecided)
+
 
 @dataclass(frozen=True)
 class Decisions:

@@ -1,0 +1,1 @@
+"""Modalities against each other, and studies of one setting at a time."""

@@ -1,0 +1,1 @@
+"""Results as tables, CSV files and self-contained pages."""
