@@ -65,16 +65,13 @@ def command(
     Keys: r redoes the last take, space pauses, and q or Ctrl-C finishes early and keeps the rest.
     """
     from echolimb.cue_view import CueView, is_attended
-    from runtime.cueing.playback import Playback
+    from runtime.cueing.playback import open_playback
     from runtime.cueing.session import open_recording
-    from runtime.recording.reader import Recording
     from runtime.rig.file import load_rig
     from runtime.wearer.wearer import VirtualWearer
 
     loaded = load_rig(rig)
-    playback = Playback(Recording.open(source)) if source else None
-    if source and output.exists() and output.samefile(source):
-        raise InputError(f"{output} is the source. Choose another name for the output.")
+    playback = open_playback(source, loaded, emulate, output) if source else None
     if playback and duration is None:
         duration = playback.recording.duration_s
     given = {key: value for key, value in cueing.items() if value not in (None, ())}

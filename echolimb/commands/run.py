@@ -1,3 +1,4 @@
+import time
 from pathlib import Path
 
 import click
@@ -9,6 +10,7 @@ from echolimb.terminal import PATH, force_option, json_option, print_json, say, 
 @click.option("--rig", metavar="RIG", required=True, help="A built-in rig, or a YAML file.")
 @click.option("--model", required=True, type=PATH, help="The .onnx file.")
 @click.option("--emulate", is_flag=True, help="Emulate every device, worn by the virtual wearer.")
+@click.option("--source", metavar="REC", type=PATH, help="Feed emulated boards from a recording.")
 @click.option("-o", "--record", metavar="REC", type=PATH, help="Record the run, to replay it.")
 @click.option("--duration", "duration_s", metavar="SECONDS", type=click.FloatRange(0, 1e9))
 @click.option(
@@ -23,6 +25,7 @@ def command(
     rig: str,
     model: Path,
     emulate: bool,
+    source: Path | None,
     record: Path | None,
     duration_s: float | None,
     black_box: Path | None,
@@ -31,6 +34,7 @@ def command(
 ) -> None:
     """The live controller. It runs until Ctrl-C, or for --duration."""
     from echolimb.live_view import LiveView, summary_lines
+    from runtime.cueing.playback import open_playback
     from runtime.decoding.decoder import Decoder
     from runtime.loop.acting import Actor
     from runtime.loop.session import open_session
@@ -39,16 +43,20 @@ def command(
     loaded = load_rig(rig)
     decoder = Decoder.load(model)
     actor = Actor(decoder.model.card)
+    playback = open_playback(source, loaded, emulate, record) if source else None
     with open_session(
         loaded,
         decoder,
-        actor.wearer,
+        playback or actor.wearer,
         emulate=emulate,
         record=record,
         overwrite=force,
         black_box=black_box,
     ) as session:
-        if session.hardware.has_simulated_signals:
+        if playback:
+            playback.check(session.hardware.streams, loaded.name, needs_targets=False)
+            playback.start(time.monotonic_ns())
+        elif session.hardware.has_simulated_signals:
             session.observers.append(actor)
         elif decoder.model.card.simulated:
             session.tell("This model was trained on simulated signals. It will not fit a person.")

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from firmware_bridge.streams import NS_PER_MS, NS_PER_S, Array, StreamSpec, Time
 from runtime.features.matching import match_streams
 from runtime.recording.contents import Span
 from runtime.recording.reader import Recording
+from runtime.rig.file import Rig
 from runtime.units import conversion_factor
 from runtime.wearer.wearer import VirtualWearer
 
@@ -107,6 +109,15 @@ class Playback:
                 f" {has}. Use a rig with the recording's streams."
             )
         return found
+
+
+def open_playback(path: Path, rig: Rig, emulate: bool, output: Path | None) -> Playback:
+    if not (emulate or all(board.emulated for board in rig.boards)):
+        raise InputError("--source is for emulated boards. Add --emulate, or leave it out.")
+    recording = Recording.open(path)
+    if output and output.exists() and output.samefile(path):
+        raise InputError(f"{output} is the source. Choose another name for the output.")
+    return Playback(recording)
 
 
 class _Track:

@@ -114,8 +114,8 @@ def open_recording(
     """
     if not rig.boards:
         raise rig.error("recording needs 'boards', and this rig has none. Add them.")
-    if fast or isinstance(source, Playback):
-        check_emulated(rig, emulate, "--fast" if fast else "--source")
+    if fast and not (emulate or all(board.emulated for board in rig.boards)):
+        raise InputError("--fast is for emulated boards. Add --emulate, or leave it out.")
     check_output(path, overwrite=overwrite)
     # The boards close first: a pulser must not wait for a disk.
     with (
@@ -150,8 +150,3 @@ def abandonable(interrupts: Interrupts) -> Iterator[None]:
             yield
     except SystemExit:
         raise KeyboardInterrupt from None
-
-
-def check_emulated(rig: Rig, emulate: bool, flag: str) -> None:
-    if not (emulate or all(board.emulated for board in rig.boards)):
-        raise InputError(f"{flag} is for emulated boards. Add --emulate, or leave it out.")
