@@ -22,7 +22,6 @@ def summarise(
         trials = folds_by_trial(examples)
         gestures = gesture_statistics(
             examples,
-            layout,
             lambda learnt: learnt.gaussians(rest_index(labels), layout.drift),
             trials or folds_within_cues(examples),
             # Parts of one cue are too much alike to say how sure the model should be.

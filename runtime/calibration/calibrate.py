@@ -19,9 +19,7 @@ from runtime.learning.kernel import LANDMARKS, fit_kernel_ridge
 from runtime.learning.quality import explained, mean_recall
 from runtime.learning.rotation import Turn
 from runtime.learning.statistics import (
-    NO_INPUT,
     GestureStatistics,
-    Sample,
     Statistics,
     gesture_statistics,
     held_out_values,
@@ -117,19 +115,19 @@ def _gestures(
     rest = rest_index(labels)
     cued = _check_cues(labels, examples, source)
     folds = folds_within_cues(examples)
+    whole = refit(old.gaussians, layout, examples, rest)
+    uncued = ~np.isin(old.probe.truth, cued)
+    turned = Turn(layout, whole.turn_electrodes).features(old.probe.values()[uncued])
     new = gesture_statistics(
         examples,
-        layout,
         lambda learnt: refit(old.gaussians, layout, learnt, rest).gaussians,
         folds,
         old.gaussians.temperature,
+        (turned, old.probe.truth[uncued]),
     )
     held = examples.where(np.any([rows for _, rows in folds], axis=0))
     decided = model.predict(held.features)[:, : len(labels)].argmax(axis=1)
-    result.accuracy = accuracy = Comparison(
-        mean_recall(held.labels, decided), new.held_out[NO_INPUT]
-    )
-    whole = refit(old.gaussians, layout, examples, rest)
+    result.accuracy = accuracy = Comparison(mean_recall(held.labels, decided), new.held_out_recall)
     result.turn_electrodes = whole.turn_electrodes
     result.carried_over = tuple(name for index, name in enumerate(labels) if index not in cued)
 
@@ -147,16 +145,7 @@ def _gestures(
             f"The signals have changed too much to guess {', '.join(result.carried_over)} from the"
             " other gestures. Record every gesture."
         )
-    # Later losses are judged on these windows, so they must show every gesture.
-    uncued = ~np.isin(old.sample.truth, cued)
-    turned = Turn(layout, whole.turn_electrodes).features(old.sample.features()[uncued])
-    sample = Sample.of(
-        np.concatenate([new.sample.features(), turned]),
-        np.concatenate([new.sample.truth, old.sample.truth[uncued]]),
-    )
-    # Parts of one cue flatter more than the whole trials that training held out.
-    held_out = {i: min(found, old.held_out.get(i, 1.0)) for i, found in new.held_out.items()}
-    return GestureStatistics(new.gaussians, sample, held_out)
+    return new
 
 
 def _check_cues(labels: tuple[str, ...], examples: Examples, source: str) -> Array:

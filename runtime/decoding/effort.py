@@ -49,7 +49,7 @@ class EffortGauge:
             typical = self._layout.levels(gestures.gaussians.means.mean(axis=1))
             return np.zeros(len(weights)) if self._rest is None else typical[self._rest], typical
         assert model.statistics.targets
-        levels = self._layout.levels(model.statistics.targets.sample.features())
+        levels = self._layout.levels(model.statistics.targets.probe.values())
         levels = levels[(levels @ weights).argsort()]
         quiet = levels[: max(1, int(_QUIET_SHARE * len(levels)))]
         return quiet.mean(axis=0), levels[len(levels) // 2 :].mean(axis=0, keepdims=True)

@@ -16,7 +16,7 @@ from firmware_bridge.streams import Array
 from runtime.decoding.effort import EffortGauge
 from runtime.features.layout import Channel
 from runtime.learning.examples import rest_index
-from runtime.learning.gaussians import Gaussians
+from runtime.learning.gaussians import Gaussians, Scorer
 from runtime.learning.quality import explained, mean_recall
 from runtime.learning.statistics import NO_INPUT, GestureStatistics, TargetStatistics
 from runtime.model.file import Model
@@ -26,6 +26,7 @@ LEAST_SHARE = 0.85
 LEAST_QUALITY = 0.6
 
 _REMEMBERED = 64
+_NEAR_ZERO = 0.02  # an R squared this small has nothing to lose
 
 _Predict = Callable[[Array], Array]
 
@@ -35,8 +36,7 @@ class Fallback:
     predict: _Predict  # as Model.predict; lost features may hold anything
     effort: EffortGauge
     # Expected on new data, from 0 to 1: `gestures` (mean recall), `rest` (its recall), and
-    # `target NAME` (R squared). It is measured on the training windows in the model, less what
-    # holding out trials showed such figures to flatter.
+    # `target NAME` (R squared). Measured on training windows that were held out.
     quality: dict[str, float]
     shortfall: str  # why it is not good enough to move a limb; empty if it is
 
@@ -104,26 +104,25 @@ class _Covariance:
         return result
 
 
+def _scorer(gaussians: Gaussians, covariance: _Covariance, kept: Array) -> Scorer:
+    return gaussians.scorer_from(covariance.solve(kept, gaussians.offsets()))
+
+
 class _Gestures:
     def __init__(self, model: Model, statistics: GestureStatistics) -> None:
         self._gaussians = statistics.gaussians
         self._covariance = _Covariance(statistics.gaussians)
-        self._offsets = statistics.gaussians.offsets()
         self._rest = rest_index(model.card.labels)
-        self._features, self._truth = statistics.sample.features(), statistics.sample.truth
-        self._flattery: dict[int, float] = {}
-        self._flattery = {
-            index: max(0.0, self.solve(model.layout.input_of != index, [])[1]["gestures"] - held)
-            for index, held in statistics.held_out.items()
-        }
+        self._probe = statistics.probe
+        self._probe_covariance = _Covariance(statistics.probe.gaussians)
 
     def solve(self, kept: Array, gone: list[int]) -> tuple[_Predict, dict[str, float]]:
-        scorer = self._gaussians.scorer_from(self._covariance.solve(kept, self._offsets))
-        decided = scorer.scores(self._features).argmax(axis=1)
-        flattery = max(self._flattery.get(index, 0.0) for index in gone or [NO_INPUT])
-        quality = {"gestures": max(0.0, mean_recall(self._truth, decided) - flattery)}
+        scorer = _scorer(self._gaussians, self._covariance, kept)
+        tried = _scorer(self._probe.gaussians, self._probe_covariance, kept)
+        decided, truth = tried.scores(self._probe.standard).argmax(axis=1), self._probe.truth
+        quality = {"gestures": mean_recall(truth, decided)}
         if self._rest is not None:
-            quality["rest"] = float(np.mean(decided[self._truth == self._rest] == self._rest))
+            quality["rest"] = float(np.mean(decided[truth == self._rest] == self._rest))
         return scorer.probabilities, quality
 
 
@@ -133,11 +132,16 @@ class _Targets:
         self._stand_ins = statistics.stand_ins
         self._centre = statistics.spread.centre
         self._covariance = _Covariance(statistics.spread)
-        self._features, self._truth = statistics.sample.features(), statistics.sample.truth
-        self._flattery = {
-            index: np.maximum(explained(self._truth, self._values(index, self._features)) - held, 0)
-            for index, held in statistics.held_out.items()
-        }
+        self._probe = probe = statistics.probe
+        self._probe_covariance = _Covariance(probe.gaussians)
+        self._features = probe.values()[:, : model.layout.width]
+        # For the graph and for each stand-in, with nothing else lost: its R squared on held-out
+        # trials if that is known, and the two figures that a further loss is judged by.
+        self._intact = {}
+        for index in (NO_INPUT, *self._stand_ins):
+            learnt = explained(probe.truth, self._values(index, self._features))
+            figures = np.array([learnt, self._linear(model.layout.input_of != index)])
+            self._intact[index] = statistics.held_out.get(index, figures.min(axis=0)), figures
 
     def solve(self, kept: Array, gone: list[int]) -> tuple[_Predict, dict[str, float]]:
         skipped = next((index for index in gone if index in self._stand_ins), NO_INPUT)
@@ -149,9 +153,22 @@ class _Targets:
             filled[:, guessed] = (features - self._centre) @ slopes + self._centre[guessed]
             return self._values(skipped, filled)
 
-        found = explained(self._truth, predict(self._features)) - self._flattery.get(skipped, 0.0)
+        # The regressor has seen the probe's windows, which flatters it. The probe's linear model
+        # has not, but is not the regressor. Whichever the loss costs more is believed.
+        held_out, intact = self._intact[skipped]
+        figures = [explained(self._probe.truth, predict(self._features)), self._linear(kept)]
+        found = held_out * np.minimum(
+            (np.array(figures) + _NEAR_ZERO) / (intact + _NEAR_ZERO), 1
+        ).min(axis=0)
         names = (f"target {target.name}" for target in self._model.card.targets)
-        return predict, dict(zip(names, np.maximum(found, 0).tolist(), strict=True))
+        return predict, dict(zip(names, found.tolist(), strict=True))
+
+    def _linear(self, kept: Array) -> Array:
+        """Each target's R squared, by linear regression on the kept features."""
+        width, covariance = len(kept), self._probe_covariance
+        known = np.append(kept, np.zeros(len(covariance.matrix) - width, bool))
+        slopes = covariance.solve(known, covariance.matrix[:, width:])
+        return explained(self._probe.standard[:, width:], self._probe.standard @ slopes)
 
     def _values(self, skipped: int, features: Array) -> Array:
         if skipped == NO_INPUT:

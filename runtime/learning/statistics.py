@@ -11,14 +11,20 @@ import numpy as np
 
 from firmware_bridge.streams import Array
 from runtime.features.layout import Layout
-from runtime.learning.examples import Examples, Fold, folds_along_sweep, folds_by_trial
-from runtime.learning.gaussians import USUAL_TEMPERATURE, Gaussians, estimate, softmax
+from runtime.learning.examples import (
+    Examples,
+    Fold,
+    folds_along_sweep,
+    folds_by_trial,
+    folds_within_cues,
+)
+from runtime.learning.gaussians import Gaussians, estimate, softmax
 from runtime.learning.kernel import KernelRidge, fit_kernel_ridge
 from runtime.learning.quality import explained, mean_recall
 
 NO_INPUT = -1  # the key for a model that has all of its inputs
 
-_SAMPLE_WINDOWS = 240
+_PROBE_WINDOWS = 240
 _FEWEST_A_LABEL = 8
 _MOST_INPUTS_WITH_STAND_INS = 4
 _STAND_IN_LANDMARKS = 150
@@ -26,35 +32,45 @@ _STAND_IN_LANDMARKS = 150
 _TEMPERATURES = 2 ** np.linspace(2, 4, 9)
 
 
-class Sample(msgspec.Struct, frozen=True):
-    """A few training windows, in half precision, and their labels' indices or their targets."""
+class Probe(msgspec.Struct, frozen=True):
+    """A model fitted to part of the training data, and a few windows from the other part.
+
+    Any loss can be tried on it. Trying it on windows that were learnt from would not do: with
+    many features and few windows, even pure noise decodes those perfectly.
+    Both are kept standardised, and in half precision.
+    """
 
     centre: Array
     scale: Array
-    standard: Array
-    truth: Array
+    gaussians: Gaussians
+    standard: Array  # (windows, features)
+    truth: Array  # their labels' indices, or their targets
 
     @classmethod
-    def of(cls, features: Array, truth: Array) -> "Sample":
-        centre, scale = features.mean(axis=0), features.std(axis=0)
-        standard = (features - centre) / np.where(scale > 0, scale, 1.0)
-        return cls(centre, scale, standard.astype(np.float16), truth)
+    def of(cls, gaussians: Gaussians, values: Array, truth: Array) -> "Probe":
+        centre = gaussians.centre
+        scale = np.sqrt(np.diag(gaussians.covariance) + np.ptp(gaussians.means, axis=(0, 1)) ** 2)
+        scale[scale == 0] = 1
+        means = _half((gaussians.means - centre) / scale)
+        covariance = _half(gaussians.covariance / np.outer(scale, scale))
+        standard = Gaussians(means, covariance, gaussians.windows)
+        return cls(centre, scale, standard, _half((values - centre) / scale), truth)
 
-    def features(self) -> Array:
+    def values(self) -> Array:
         return np.asarray(self.standard * self.scale + self.centre)
 
 
 class GestureStatistics(msgspec.Struct, frozen=True):
     gaussians: Gaussians
-    sample: Sample
-    held_out: dict[int, float]  # mean recall without each input, where it could be measured
+    probe: Probe
+    held_out_recall: float  # over all folds
 
 
 class TargetStatistics(msgspec.Struct, frozen=True):
     spread: Gaussians  # of all windows as one class: lost features are guessed from the others
     stand_ins: dict[int, KernelRidge]  # each does without one input
-    sample: Sample
-    held_out: dict[int, Array]  # each target's R squared, likewise
+    probe: Probe  # of one class, with the targets as its last columns
+    held_out: dict[int, Array]  # each target's R squared without each input, where measured
 
 
 class Statistics(msgspec.Struct, frozen=True):
@@ -67,36 +83,44 @@ class Statistics(msgspec.Struct, frozen=True):
         if self.gestures:
             found[0] = self.gestures.gaussians.means.shape[::2]
         if self.targets:
-            found[1] = self.targets.sample.truth.shape[-1], self.targets.spread.means.shape[-1]
+            found[1] = self.targets.probe.truth.shape[-1], self.targets.spread.means.shape[-1]
         if found != [(labels, layout.width), (targets, layout.width)]:
             raise ValueError("they are another model's")
 
 
 def gesture_statistics(
     examples: Examples,
-    layout: Layout,
     fit: Callable[[Examples], Gaussians],
     folds: Sequence[Fold],
     temperature: float | None = None,
+    others: tuple[Array, Array] | None = None,
 ) -> GestureStatistics:
-    """With no `temperature`, the one whose confidence best fits the held-out windows."""
-    scores: dict[int, list[Array]] = {index: [] for index in [NO_INPUT, *_losable(layout)]}
-    for learnt, held in folds:
-        gaussians = msgspec.structs.replace(fit(examples.where(learnt)), temperature=1.0)
-        for index, found in scores.items():
-            found.append(gaussians.scorer(layout.input_of != index).scores(examples.features[held]))
-    held_out = {}
-    if folds:
-        truth = np.concatenate([examples.labels[held] for _, held in folds])
-        pooled = {index: np.concatenate(found) for index, found in scores.items()}
-        held_out = {index: mean_recall(truth, s.argmax(axis=1)) for index, s in pooled.items()}
-        temperature = temperature or _best_temperature(pooled[NO_INPUT], truth)
-    gaussians = msgspec.structs.replace(fit(examples), temperature=temperature or USUAL_TEMPERATURE)
-    each = max(_FEWEST_A_LABEL, _SAMPLE_WINDOWS // len(gaussians.means))
-    by_label = [np.flatnonzero(examples.labels == label) for label in np.unique(examples.labels)]
+    """With no `temperature`, the one whose confidence best fits the held-out windows.
+
+    `others` are features and labels for the probe, of classes that are not among the examples.
+    """
+    scores = [
+        msgspec.structs.replace(fit(examples.where(learnt)), temperature=1.0)
+        .scorer()
+        .scores(examples.features[held])
+        for learnt, held in folds
+    ]
+    truth = np.concatenate([examples.labels[held] for _, held in folds])
+    pooled = np.concatenate(scores)
+    temperature = temperature or _best_temperature(pooled, truth)
+    gaussians = msgspec.structs.replace(fit(examples), temperature=temperature)
+
+    labels = np.unique(examples.labels)
+    whole = [fold for fold in folds if np.isin(labels, examples.labels[fold[1]]).all()]
+    learnt, held = (whole or folds_within_cues(examples) or folds)[-1]
+    each = max(_FEWEST_A_LABEL, _PROBE_WINDOWS // len(gaussians.means))
+    by_label = [np.flatnonzero(held & (examples.labels == label)) for label in labels]
     rows = np.concatenate([_evenly(rows, each) for rows in by_label])
-    sample = Sample.of(examples.features[rows], examples.labels[rows])
-    return GestureStatistics(gaussians, sample, held_out)
+    features, probe_truth = examples.features[rows], examples.labels[rows]
+    if others:
+        features, probe_truth = np.vstack([features, others[0]]), np.append(probe_truth, others[1])
+    probe = Probe.of(fit(examples.where(learnt)), features, probe_truth)
+    return GestureStatistics(gaussians, probe, mean_recall(truth, pooled.argmax(axis=1)))
 
 
 def target_statistics(
@@ -116,9 +140,12 @@ def target_statistics(
             qualities[index] = explained(
                 *held_out_values(left, targets, drift, folds, _STAND_IN_LANDMARKS)
             )
-    rows = _evenly(np.arange(len(examples)), _SAMPLE_WINDOWS)
-    sample = Sample.of(features[rows], targets[rows])
-    return TargetStatistics(estimate(features, examples.labels), stand_ins, sample, qualities)
+    # A trial may hold one target still, so the probe takes stretches from all over.
+    everything = np.ones(len(examples), bool)
+    learnt, held = (folds_along_sweep(examples) or [(everything, everything)])[-1]
+    both, rows = np.hstack([features, targets]), _evenly(np.flatnonzero(held), _PROBE_WINDOWS)
+    probe = Probe.of(estimate(both[learnt], examples.labels[learnt]), both[rows], targets[rows])
+    return TargetStatistics(estimate(features, examples.labels), stand_ins, probe, qualities)
 
 
 def held_out_values(
@@ -132,6 +159,10 @@ def held_out_values(
         for learnt, held in folds
     ]
     return np.concatenate([targets[held] for _, held in folds]), np.concatenate(found)
+
+
+def _half(values: Array) -> Array:
+    return np.asarray(values.clip(-1e4, 1e4), np.float16)
 
 
 def _losable(layout: Layout) -> range:

@@ -37,7 +37,7 @@ def window(label, dead=(), effort=1.0):
 
 
 def test_with_nothing_lost_the_fallback_is_the_default_classifier_itself(decoder):
-    features = decoder.model.statistics.gestures.sample.features()
+    features = decoder.model.statistics.gestures.probe.values()
     features = (features + features[::-1]) / 2  # between classes, where a difference would show
     found = decoder.stream().fallbacks.without([]).predict(features)
     np.testing.assert_allclose(found, decoder.model.predict(features), atol=2e-3)
@@ -47,7 +47,7 @@ def test_with_nothing_lost_the_fallback_is_the_default_classifier_itself(decoder
 def test_lost_features_are_dropped_exactly(decoder, channels):
     lost = [(0, channel) for channel in channels]
     statistics, kept = decoder.model.statistics.gestures, decoder.model.layout.kept_without(lost)
-    features = statistics.sample.features()
+    features = statistics.probe.values()
     expected = statistics.gaussians.scorer(kept).probabilities(features)
     features[:, ~kept] = np.nan
     found = decoder.stream().fallbacks.without(lost).predict(features)
@@ -85,6 +85,16 @@ def test_there_is_no_decision_when_too_little_is_left():
     assert intent.label is None
     assert "too little is left" in intent.problem
     assert decoder.decode(window("open", dead=range(8))).problem
+
+
+def test_a_target_is_not_guessed_from_channels_that_never_told_of_it():
+    def only_two_tell(emg):
+        emg[:, 1::2] = np.random.default_rng(0).normal(size=(len(emg), 2))
+        return emg
+
+    fallbacks = trained(sweep(change=only_two_tell)).stream().fallbacks
+    assert not fallbacks.without([(0, 1), (0, 3)]).shortfall
+    assert fallbacks.without([(0, 0), (0, 2)]).quality["target angle"] < 0.3
 
 
 def test_channels_that_an_inspector_names_are_left_out_until_it_stops(decoder):
