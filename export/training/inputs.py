@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from export.recipes.recipe import Recipe
+from export.training.boundaries import with_boundaries
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array, StreamSpec
 from runtime.features.extractor import Row
@@ -51,6 +52,8 @@ def _measured(
             settings = msgspec.structs.replace(settings, noise=_noise(spec, settings, recordings))
     elif isinstance(settings, EchoSettings) and settings.log_knee is None:
         settings = msgspec.structs.replace(settings, log_knee=_knee(spec, settings, recordings))
+    if isinstance(settings, EchoSettings) and settings.measures_muscle:
+        settings = with_boundaries(spec, settings, recordings)
     return settings
 
 
@@ -104,6 +107,8 @@ def _knee(spec: StreamSpec, settings: EchoSettings, recordings: Sequence[Recordi
     """The level of the faintest echoes, below which there is only noise to compress."""
     tiny = 1e-9
     plain = msgspec.structs.replace(settings, log_knee=tiny, gain_db_per_cm=0.0)
+    if plain.measures_muscle:  # whose boundaries are not known yet
+        plain = msgspec.structs.replace(plain, features=("mean",))
     rows = zip(range(_MOST_FRAMES), _rows(Input(spec, plain), recordings), strict=False)
     envelopes = [np.expm1(row.processed.astype(np.float64)) * tiny for _, row in rows]
     if not envelopes:

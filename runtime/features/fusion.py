@@ -12,6 +12,7 @@ import numpy as np
 
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S, Array, Block, StreamSpec
 from runtime.features.echo import EchoExtractor
+from runtime.features.echo_muscle import MuscleExtractor
 from runtime.features.emg import EmgExtractor
 from runtime.features.extractor import Extractor, Feature, Row
 from runtime.features.matching import Match
@@ -23,6 +24,8 @@ def make_extractor(source: Input) -> Extractor:
     if isinstance(source.settings, EmgSettings):
         return EmgExtractor(source.stream, source.settings)
     if isinstance(source.settings, EchoSettings):
+        if source.settings.measures_muscle:
+            return MuscleExtractor(source.stream, source.settings)
         return EchoExtractor(source.stream, source.settings)
     return ScalarExtractor(source.stream, source.settings)
 
