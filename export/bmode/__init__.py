@@ -1,0 +1,1 @@
+"""Muscle measurements from B-mode images, on the workstation."""
