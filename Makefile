@@ -33,6 +33,7 @@ test-install: .venv/.dev
 	$(PYTEST) -n auto -m install
 
 accuracy: .venv/.dev
+	$(BIN)/python -m tests.benchmarks.accuracy
 	$(PYTEST) -n auto -m accuracy
 
 clean:

@@ -25,6 +25,7 @@ from runtime.learning.quality import explained, mean_recall
 NO_INPUT = -1  # the key for a model that has all of its inputs
 
 _PROBE_WINDOWS = 240
+_TARGET_PROBE_WINDOWS = 100  # the regressor runs on them all at each new loss
 _FEWEST_A_LABEL = 8
 _MOST_INPUTS_WITH_STAND_INS = 4
 _STAND_IN_LANDMARKS = 150
@@ -143,7 +144,10 @@ def target_statistics(
     # A trial may hold one target still, so the probe takes stretches from all over.
     everything = np.ones(len(examples), bool)
     learnt, held = (folds_along_sweep(examples) or [(everything, everything)])[-1]
-    both, rows = np.hstack([features, targets]), _evenly(np.flatnonzero(held), _PROBE_WINDOWS)
+    both, rows = (
+        np.hstack([features, targets]),
+        _evenly(np.flatnonzero(held), _TARGET_PROBE_WINDOWS),
+    )
     probe = Probe.of(estimate(both[learnt], examples.labels[learnt]), both[rows], targets[rows])
     return TargetStatistics(estimate(features, examples.labels), stand_ins, probe, qualities)
 
