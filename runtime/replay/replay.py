@@ -96,7 +96,7 @@ class Bench:
         self.controller = Controller(rig, decoder, streams, joints, recording.name)
         header = journal.run_header(rig, decoder.model, streams, joints, recording.simulated)
         source = "replay, with injected faults" if faults else "replay"
-        self._header = msgspec.structs.replace(header, source=source)
+        self.header = msgspec.structs.replace(header, source=source)
         if self.taps:
             self.taps.start(rig, self.hardware, self._injector.by_actuator, self._start_ns)
             for name in self.taps.unmonitored:
@@ -183,7 +183,7 @@ class Bench:
     @contextlib.contextmanager
     def saving(self, path: Path, *, overwrite: bool) -> Iterator[Observer]:
         """An observer that saves the replay as a live run would be, so it replays exactly."""
-        with write_recording(path, self._header, overwrite=overwrite) as writer:
+        with write_recording(path, self.header, overwrite=overwrite) as writer:
             yield lambda step: journal.write_step(writer, step)
             for span in self.recording.spans:
                 writer.add_span(span)

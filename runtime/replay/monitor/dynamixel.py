@@ -65,15 +65,10 @@ class DynamixelListener:
         self._judge = judge
         pairs = zip(settings.joints.values(), judge.rules, strict=True)
         self._servos = {mount.id: (mount, rules) for mount, rules in pairs}
-        self._watchdog_s = settings.watchdog_ms / 1000
         self._requests, self._replies = _Packets(), _Packets()
         self._read_from: dict[int, int] = {}  # a reply says only how long it is, not where from
-        self._spoken_s = 0.0
 
     def sent(self, data: bytes, time_s: float) -> None:
-        if time_s - self._spoken_s > self._watchdog_s:
-            self._judge.let_go()
-        self._spoken_s = time_s
         targets: dict[JointRules, Target] = {}
         for servo_id, instruction, parameters in self._requests.feed(data):
             address, size = _number(parameters, 0, 0, 2) or 0, _number(parameters, 0, 2, 2) or 0
@@ -102,6 +97,7 @@ class DynamixelListener:
         if servo_id not in self._servos:
             return
         mount, rules = self._servos[servo_id]
+        # A servo that has timed out takes no goal until its watchdog is cleared.
         if 0 in (_number(data, address, at, 1) for at in (_TORQUE_ENABLE, _WATCHDOG)):
             rules.let_go()
         counts = _number(data, address, _GOAL_POSITION, 4)

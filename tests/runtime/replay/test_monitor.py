@@ -1,0 +1,112 @@
+"""The monitor must fail a controller that has lost any one of its guards."""
+
+import dataclasses
+import math
+import subprocess
+import sys
+
+import msgspec
+import pytest
+
+from firmware_bridge.joints import Command
+from runtime.rig.file import load_rig
+from runtime.safety.limb import Limb
+from runtime.safety.thumb_order import ThumbGuard
+from tests.runtime.replay.benches import bench, replay
+
+RIGS = ["ability-hand", "dynamixel-hand"]
+LIMITS = """
+limits:
+  all: {max_speed_deg_s: 120, max_acceleration_deg_s2: 400, max_force_n: 2, max_lead_deg: 15}
+  pinky: {max_deg: 60}
+"""
+
+
+def broken_rules(opened, **loosened):
+    """Replay with the supervisor's own copy of the limits changed, and the monitor's left alone."""
+    with opened:
+        for limb in opened.controller.limbs.values():
+            for limiter in limb.limiters.values():
+                limiter.joint = dataclasses.replace(limiter.joint, **loosened)
+        return {violation.rule for violation in opened.run().monitor.violations}
+
+
+@pytest.mark.parametrize("rig", RIGS)
+@pytest.mark.parametrize(
+    ("rule", "loosened"),
+    [
+        (None, {}),
+        ("position", {"max_deg": 62.0}),
+        ("speed", {"max_speed_deg_s": 150.0}),
+        ("acceleration", {"max_acceleration_deg_s2": 1e9}),
+    ],
+)
+def test_a_loosened_limit_is_caught(model, rig, rule, loosened):
+    opened = bench(model, rig=load_rig(rig).text + LIMITS)
+    opened.controller.routes.grips["power"]["pinky"] = 90.0  # grips are kept within limits too
+    found = broken_rules(opened, **loosened)
+    assert rule in found if rule else not found
+
+
+def test_a_grip_that_ignores_touch_is_caught(model):
+    rig = load_rig("ability-hand").text + LIMITS
+    assert not broken_rules(bench(model, "object", rig=rig))
+    assert "force" in broken_rules(bench(model, "object", rig=rig), max_force_n=100.0)
+
+
+def test_running_ahead_of_a_dead_motor_is_caught(model, monkeypatch):
+    monkeypatch.setattr("runtime.safety.joint_limiter.JointLimiter.is_blocked", lambda *_: False)
+    assert "lead" in broken_rules(bench(model, "heat"), max_lead_deg=100.0)
+
+
+@pytest.mark.parametrize("rig", RIGS)
+def test_a_thumb_out_of_order_is_caught(model, rig, monkeypatch):
+    monkeypatch.setattr(ThumbGuard, "reorder", lambda self, goals_deg: dict(goals_deg))
+    assert broken_rules(bench(model, rig=rig)) == {"thumb_order"}
+
+
+@pytest.mark.parametrize("rig", RIGS)
+def test_old_targets_after_a_reconnect_are_caught(model, rig, monkeypatch):
+    monkeypatch.setattr(Limb, "lose", lambda self: None)
+    found = broken_rules(bench(model, "unplug,at=0.8,for=0.1,size=40", rig=rig))
+    assert found & {"first_command", "speed"}
+
+
+def test_too_much_torque_is_caught(model):
+    rig = """
+actuators:
+  hand:
+    driver: dynamixel
+    joints:
+      index: {min_deg: 0, max_deg: 90, closing: 1, control: position_torque, max_torque_nm: 2}
+limits: {index: {max_torque_nm: 1}}
+"""
+    assert not broken_rules(bench(model, rig=rig))
+    assert broken_rules(bench(model, rig=rig), max_torque_nm=1.2) == {"torque"}
+
+
+def test_a_command_that_is_not_a_number_is_caught(model, monkeypatch):
+    monkeypatch.setattr(Limb, "pursue", lambda self, *_: Command("hand", (math.nan,) * 6))
+    monkeypatch.setattr("runtime.control.tally.Tally.__call__", lambda *_: None)
+    assert broken_rules(bench(model)) == {"finite"}
+
+
+def test_motion_on_the_wire_is_what_the_controller_says_that_it_sent(model):
+    summary = replay(model)
+    assert summary.monitor.targets == 6 * summary.commands
+    on_the_wire_s = sum(last - first + 0.02 for first, last in summary.monitor.motion_s)
+    assert on_the_wire_s == pytest.approx(summary.moving_s, abs=0.15)
+    assert summary.moving_s > 1
+
+
+def test_a_wire_that_it_cannot_read_is_owned_up_to(model):
+    summary = replay(model, rig="actuators: {hand: {driver: link_actuator}}")
+    assert msgspec.structs.astuple(summary.monitor) == (0, [], [], ["hand"])
+    assert any("cannot read" in notice for notice in summary.notices)
+
+
+def test_it_loads_none_of_the_supervisor():
+    code = "import sys, runtime.replay.monitor.listeners; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "runtime.replay.monitor.rules" in loaded
+    assert not [name for name in loaded if name.startswith(("runtime.safety", "runtime.control"))]

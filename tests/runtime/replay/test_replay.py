@@ -1,0 +1,108 @@
+import json
+
+import pytest
+
+import echolimb
+from echolimb import Recording
+from firmware_bridge.devices.ability_hand.emulator import AbilityHandEmulator
+from firmware_bridge.emulation.pty_host import PtyHost
+from runtime.safety.thumb_order import ThumbGuard
+from tests.runtime.replay.benches import SCRIPT, semg, short
+
+
+@pytest.fixture
+def recording(tmp_path):
+    short().save(tmp_path / "short.mcap")
+    return tmp_path / "short.mcap"
+
+
+def test_two_replays_agree_and_so_does_a_paced_one(cli, recording, model):
+    first, second = (cli.json("replay", recording, "--model", model) for _ in range(2))
+    assert first == second == cli.json("replay", recording, "--model", model, "--speed", 20)
+    assert first["moving_s"] > 1
+    assert echolimb.replay(recording, model).command_digest == first["command_digest"]
+
+
+def test_the_monitor_changes_nothing(cli, recording, model):
+    plain = cli.json("replay", recording, "--model", model)
+    watched = cli.json("replay", recording, "--model", model, "--monitor")
+    assert watched["monitor"]["violations"] == []
+    assert watched | {"monitor": None} == plain
+
+
+def test_the_api_takes_faults(recording, model):
+    summary = echolimb.replay(recording, model, faults="stop,at=1")
+    assert (summary.events[-1].state, summary.monitor.motion_s) == ("stopped", [])
+
+
+def test_a_broken_limit_exits_1(cli, recording, model, monkeypatch):
+    monkeypatch.setattr(ThumbGuard, "reorder", lambda self, goals_deg: dict(goals_deg))
+    result = cli.run("replay", recording, "--model", model, "--monitor")
+    assert result.exit_code == 1
+    assert "thumb_order" in result.stdout
+
+
+def test_a_saved_replay_repeats_itself_faults_and_all(cli, recording, model, tmp_path):
+    faults = ["nan,channel=1,at=3.3,for=0.1", "battery,at=2", "unplug,at=1.3,for=0.2"]
+    faults += ["clock_jump,at=4,size=-9", "release,at=2.6"]
+    saved = tmp_path / "saved.mcap"
+    flags = [word for fault in faults for word in ("--fault", fault)]
+    first = cli.json("replay", recording, "--model", model, *flags, "-o", saved)
+    again = cli.json("replay", saved, "--model", model)
+    assert again == first | {"monitor": None}
+    assert Recording.open(saved).labels == ["rest", "power", "open"]
+    assert "--force" in cli.refused("replay", recording, "--model", model, "-o", saved)
+    assert "an input" in cli.refused("replay", saved, "--model", model, "-o", saved, "--force")
+
+
+def test_a_model_agrees_with_itself_and_not_with_another(cli, recording, model, tmp_path):
+    same = cli.json("replay", recording, "--model", model, "--against", model)
+    assert (same["agreement"], same["joints"]["index"]["max_deg"]) == (1, 0)
+    echolimb.train(semg([s for s in SCRIPT if s[0] != "open"], 2, 3), tmp_path / "other.onnx")
+    words = ("replay", recording, "--model", model, "--against", tmp_path / "other.onnx")
+    other = cli.json(*words)
+    assert 0.6 < other["agreement"] < 0.9
+    assert other["disagreements"][0]["first"] == "open"
+    assert other["joints"]["index"]["max_deg"] > 70
+    assert "open against" in cli.ok(*words)
+
+
+@pytest.fixture
+def hand_on_a_port(tmp_path):
+    hand = AbilityHandEmulator()
+    with PtyHost(hand) as host:
+        rig = tmp_path / "rig.yaml"
+        rig.write_text(f"actuators: {{hand: {{driver: ability_hand, port: {host.path}}}}}\n")
+        yield hand, rig
+
+
+@pytest.mark.parametrize("answer", ["", "y\n", "no\n"])
+def test_a_real_hand_is_not_moved_without_the_word(cli, recording, model, hand_on_a_port, answer):
+    hand, rig = hand_on_a_port
+    result = cli.run("replay", recording, "--model", model, "--rig", rig, "--real", input=answer)
+    assert result.exit_code == 2
+    assert "nothing was moved" in result.stderr
+    assert hand.position_deg == AbilityHandEmulator().position_deg
+
+
+def test_a_confirmed_replay_moves_the_hand_on_the_port(cli, model, hand_on_a_port, tmp_path):
+    hand, rig = hand_on_a_port
+    # Three chances, since a loaded machine can stall the loop into a hold.
+    semg([("rest", 1.2), ("power", 0.8)] * 3).save(tmp_path / "close.mcap")
+    words = ("replay", tmp_path / "close.mcap", "--model", model, "--rig", rig, "--real", "--json")
+    summary = json.loads(cli.ok(*words, input="move\n"))
+    assert summary["simulated"]
+    assert isinstance(summary["real_time"], bool)
+    assert hand.position_deg[2] > 30
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--real", "--yes"], "needs --rig"),
+        (["--real", "--fault", "stop"], "--real cannot be used with --fault"),
+        (["--fault", "melt"], "no fault 'melt'"),
+    ],
+)
+def test_flags_that_do_not_fit_are_refused(cli, recording, model, flags, words):
+    assert words in cli.refused("replay", recording, "--model", model, *flags)
