@@ -8,7 +8,15 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from echolimb.api import calibrate, compare, evaluate, replay, train
+    from echolimb.api import (
+        calibrate,
+        compare,
+        evaluate,
+        extract_features,
+        replay,
+        train,
+        wrap_onnx,
+    )
     from firmware_bridge.buses import Buses
     from firmware_bridge.clock_fit import ClockFit
     from firmware_bridge.drivers import Actuator, Board, Driver, Haptic, Settings, SignalSource
@@ -44,12 +52,22 @@ __all__ = [
     "calibrate",
     "compare",
     "evaluate",
+    "extract_features",
     "replay",
     "train",
+    "wrap_onnx",
 ]
 
 _HOMES = {
-    "echolimb.api": ("calibrate", "compare", "evaluate", "replay", "train"),
+    "echolimb.api": (
+        "calibrate",
+        "compare",
+        "evaluate",
+        "extract_features",
+        "replay",
+        "train",
+        "wrap_onnx",
+    ),
     "firmware_bridge.buses": ("Buses",),
     "firmware_bridge.clock_fit": ("ClockFit",),
     "firmware_bridge.drivers": (

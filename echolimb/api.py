@@ -1,8 +1,8 @@
 """The public functions. They take paths or objects, and import their machinery when called."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from echolimb.extras import needs_extra
 from firmware_bridge.errors import InputError
@@ -15,6 +15,7 @@ from runtime.recording.reader import Recording
 if TYPE_CHECKING:
     from export.comparison.results import Comparison, Study
     from export.evaluation.evaluate import Evaluation
+    from export.training.own_graph import Features
     from export.training.train import Training
     from runtime.calibration.calibrate import Calibration
     from runtime.replay.replay import ReplaySummary
@@ -28,21 +29,64 @@ def train(
     output: str | Path,
     *,
     recipe: str | Path | None = None,
+    estimator: Any = None,
+    jobs: int | None = None,
     progress: Progress = no_progress,
 ) -> "Training":
     """Train, cross-validate by trial, and write a checked ONNX model to `output`.
 
-    With no recipe, the default decoder for the streams and the labels or targets present.
+    With no recipe, the default decoder for the streams and the labels or targets present. A
+    scikit-learn `estimator` takes the place of the recipe's classifier or regressor. `jobs` folds
+    run at once; with None, as `joblib.parallel_config` says.
     """
     opened = open_recordings(recordings)
     check_model_output(Path(output))
     with needs_extra("Training"):
         from export.training.train import train as train_model
 
-        result = train_model(opened, recipe, progress)
+        result = train_model(opened, recipe, progress, estimator=estimator, jobs=jobs)
     with atomic_output(Path(output), overwrite=True) as file:
         file.write(result.model.data)
     return result
+
+
+def extract_features(
+    recordings: RecordingLike | Iterable[RecordingLike],
+    *,
+    recipe: str | Path | None = None,
+    progress: Progress = no_progress,
+) -> "Features":
+    """The features that `train` would learn from, with their labels, trials and targets."""
+    with needs_extra("Extracting features"):
+        from export.training.own_graph import extract_features as extract
+
+        return extract(open_recordings(recordings), recipe, progress)
+
+
+def wrap_onnx(
+    graph: Any,
+    features: "Features",
+    output: str | Path,
+    *,
+    labels: Sequence[str] | None = None,
+    logits: bool = False,
+    predict: Callable[[Any], Any] | None = None,
+) -> Decoder:
+    """Write a checked model of an ONNX graph (a path, bytes or a ModelProto) of these features.
+
+    `labels` is the order of its scores; by default, sorted. If `predict`, the function that the
+    graph was exported from, is given, the two must agree.
+    """
+    check_model_output(Path(output))
+    if isinstance(graph, str | Path) and Path(graph).resolve() == Path(output).resolve():
+        raise InputError(f"{output} is your own graph, which is kept. Choose another name.")
+    with needs_extra("Wrapping a graph"):
+        from export.training.own_graph import wrap_onnx as wrap
+
+        model = wrap(graph, features, labels, logits, predict)
+    with atomic_output(Path(output), overwrite=True) as file:
+        file.write(model.data)
+    return Decoder(model)
 
 
 def evaluate(

@@ -1,5 +1,5 @@
 format: 1
-description: Finger gestures from four A-mode lines, after Yang et al.
+description: Finger gestures from A-mode lines by LDA, after Yang et al.
 amode:
   # At 100 MHz: 20 samples off each end, and segments of 280.
   trim_start_mm: 0.154
@@ -9,5 +9,6 @@ amode:
 classifier:
   type: lda
 protocol:
-  skip_start_s: 1
+  split: leave_trials_out
+  skip_start_s: 1 # the middle 3 s of a 5 s hold
   skip_end_s: 1

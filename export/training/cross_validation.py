@@ -1,17 +1,19 @@
-"""Scores a recipe on trials that it was not fitted to.
+"""Scores a recipe on windows that it was not fitted to, by the recipe's protocol.
 
-Neighbouring windows are almost copies of each other, so a trial is never split between the sides.
+All that is chosen with the labels or targets in view is chosen again inside each fold.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from export.evaluation.scores import Scores, score
-from export.recipes.recipe import Recipe
-from export.training.fitting import fit, settled_rows
+from export.recipes.recipe import Recipe, Split
+from export.training.fitting import fit
 from export.training.parallel import in_parallel
+from export.training.splits import plan_folds
+from export.training.window_sweep import at_best_window
 from firmware_bridge.streams import Array
 from runtime.features.table import FeatureTable
 from runtime.model.card import Target
@@ -32,18 +34,10 @@ class CrossValidation:
     folds: int
     scores: Scores
     held_out: tuple[HeldOut, ...]  # one a fold; comparisons and reports are made from these
-
-
-def trial_folds(table: FeatureTable, max_folds: int) -> list[Array]:
-    """Each fold's held-out rows."""
-    trials = list(dict.fromkeys(table.trial))
-    if len(trials) > max_folds:
-        # Dealt out label by label, so that no fold takes every trial of one gesture.
-        first_label = dict(zip(table.trial[::-1], table.label[::-1], strict=True))
-        trials.sort(key=first_label.__getitem__)
-    fold_of = {trial: index % max_folds for index, trial in enumerate(trials)}
-    folds = np.array([fold_of[trial] for trial in table.trial])
-    return [folds == index for index in range(min(len(trials), max_folds))]
+    split: Split = "leave_trials_out"
+    method: str = ""  # what was learnt and what was scored, in words
+    warnings: tuple[str, ...] = ()  # to be shown wherever the scores are
+    by_posture: dict[str, Scores] = field(default_factory=dict)
 
 
 def cross_validate(
@@ -53,39 +47,57 @@ def cross_validate(
     progress: Progress,
     jobs: int | None = None,
 ) -> CrossValidation | None:
-    """None if no trial can be held out without losing a whole label, or all of the targets."""
-    folds = [
-        f for f in trial_folds(table, recipe.protocol.max_folds) if _can_spare(recipe, table, f)
-    ]
-    if not folds:
+    """None if nothing can be held out without losing a whole label, or all of the targets.
+
+    `jobs` folds run at once. With None, that is left to the caller's `joblib.parallel_config`.
+    """
+    plan = plan_folds(recipe, table)
+    if not plan.folds:
         return None
-    calls = [(recipe, table, ~held_out, held_out) for held_out in folds]
+    calls = [(recipe, table, fold.training, fold.tested, fold.consulted) for fold in plan.folds]
     parts = in_parallel(hold_out, calls, jobs, "Cross-validating", progress)
-    rows = np.concatenate([part.rows for part in parts])
-    scores = score(
-        table.label[rows] if recipe.classifier else None,
-        np.concatenate([part.labels for part in parts]),
-        targets,
-        table.targets[rows],
-        np.concatenate([part.values for part in parts]),
+
+    def pooled(chosen: Sequence[HeldOut]) -> Scores:
+        rows = np.concatenate([part.rows for part in chosen])
+        return score(
+            table.label[rows] if recipe.classifier else None,
+            np.concatenate([part.labels for part in chosen]),
+            targets,
+            table.targets[rows],
+            np.concatenate([part.values for part in chosen]),
+        )
+
+    by_posture: dict[str, list[HeldOut]] = {}
+    for fold, part in zip(plan.folds, parts, strict=True):
+        if fold.group:
+            by_posture.setdefault(fold.group, []).append(part)
+    return CrossValidation(
+        len(parts),
+        pooled(parts),
+        tuple(parts),
+        plan.split,
+        plan.method,
+        tuple(plan.warnings),
+        {posture: pooled(own) for posture, own in by_posture.items()},
     )
-    return CrossValidation(len(folds), scores, tuple(parts))
 
 
-def hold_out(recipe: Recipe, table: FeatureTable, training: Array, tested: Array) -> HeldOut:
-    """Fit to the rows where `training` is true, and decide those where `tested` is."""
-    fitted = fit(recipe, table.where(training))
+def hold_out(
+    recipe: Recipe,
+    table: FeatureTable,
+    training: Array,
+    tested: Array,
+    consulted: Array | None = None,
+) -> HeldOut:
+    """Fit to the rows where `training` is true, and decide those where `tested` is.
+
+    Features and windows are selected on the rows `consulted`, or else on the training rows.
+    """
+    table = at_best_window(recipe, table, training if consulted is None else consulted)
+    wider = None if consulted is None else table.where(consulted)
+    fitted = fit(recipe, table.where(training), consulted=wider, calibrated=False)
     outputs = fitted.predict(table.features[tested])
     count = len(fitted.labels)
     best = outputs[:, :count].argmax(axis=1) if count else np.zeros(len(outputs), int)
     labels = np.array(fitted.labels or [""], object)[best]
     return HeldOut(np.flatnonzero(tested), labels, outputs[:, count:])
-
-
-def _can_spare(recipe: Recipe, table: FeatureTable, held_out: Array) -> bool:
-    if recipe.classifier:
-        settled = settled_rows(recipe.protocol, table)
-        kept = table.label[settled & ~held_out]
-        if set(kept) != set(table.label[settled]) or len(kept) <= len(set(kept)):
-            return False
-    return not recipe.regressor or np.isfinite(table.targets[~held_out]).all(axis=1).sum() > 1

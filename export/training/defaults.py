@@ -73,20 +73,20 @@ def _convert_classifier(scope: Any, operator: Any, container: Any) -> None:
     fitted = operator.raw_operator
     branch = gesture_branch(fitted.scorer_, operator.input_full_names[0], probabilities)
     best = branch.add("ArgMax", probabilities, axis=1, keepdims=0)
-    _include(branch, container)
+    include_branch(branch, container)
     classes = scope.get_unique_variable_name("classes")
-    _add_constant(container, classes, fitted.classes_.astype(np.int64))
+    add_constant(container, classes, fitted.classes_.astype(np.int64))
     container.add_node("Gather", [classes, best], label, name=classes)
 
 
 def _convert_regressor(scope: Any, operator: Any, container: Any) -> None:
     (source,), (values,) = operator.input_full_names, operator.output_full_names
-    _include(target_branch(operator.raw_operator.model_, source, values), container)
+    include_branch(target_branch(operator.raw_operator.model_, source, values), container)
 
 
-def _include(branch: Branch, container: Any) -> None:
+def include_branch(branch: Branch, container: Any) -> None:
     for name, values in branch.constants.items():
-        _add_constant(container, name, values)
+        add_constant(container, name, values)
     for node in branch.nodes:
         container.add_node(
             node.operator,
@@ -98,7 +98,7 @@ def _include(branch: Branch, container: Any) -> None:
         )
 
 
-def _add_constant(container: Any, name: str, values: Array) -> None:
+def add_constant(container: Any, name: str, values: Array) -> None:
     kind = helper.np_dtype_to_tensor_dtype(values.dtype)
     container.add_initializer(name, kind, values.shape, values.ravel())
 

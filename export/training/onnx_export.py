@@ -7,8 +7,11 @@ import onnx
 from onnx import TensorProto, compose, helper, numpy_helper
 from skl2onnx import convert_sklearn
 from skl2onnx.common.data_types import FloatTensorType
+from sklearn.base import is_classifier
 
-from export.training.fitting import Fitted
+from export.training.converters import MENDED_CONVERTERS
+from export.training.fitting import Fitted, Part
+from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array
 from runtime.model.assembly import assemble
 from runtime.model.card import FEATURES, PROBABILITIES, VALUES, ModelCard
@@ -23,42 +26,49 @@ def export_model(fitted: Fitted, card: ModelCard, features: Array) -> Model:
     return assemble(_graph(fitted, features.shape[1]), card, features, fitted.predict)
 
 
+def rows_of(name: str, columns: int) -> onnx.ValueInfoProto:
+    return helper.make_tensor_value_info(name, TensorProto.FLOAT, ["decisions", columns])
+
+
 def _graph(fitted: Fitted, feature_count: int) -> bytes:
     nodes: list[onnx.NodeProto] = []
     constants: list[onnx.TensorProto] = []
     outputs: list[onnx.ValueInfoProto] = []
 
-    def include(pipeline: Any, prefix: str, options: dict[Any, Any]) -> str:
-        converted = convert_sklearn(
-            pipeline,
-            initial_types=[(FEATURES, FloatTensorType([None, feature_count]))],
-            options=options,
-            target_opset=_OPSETS,
+    def add(operator: str, source: str, constant: Array, output: str, **attributes: Any) -> str:
+        constants.append(numpy_helper.from_array(constant, f"{output}.constant"))
+        nodes.append(
+            helper.make_node(operator, [source, constants[-1].name], [output], **attributes)
         )
-        part = compose.add_prefix_graph(converted.graph, prefix)
-        nodes.extend([helper.make_node("Identity", [FEATURES], [prefix + FEATURES]), *part.node])
-        constants.extend(part.initializer)
-        return str(part.output[-1].name)
+        return output
+
+    def include(part: Part, prefix: str) -> str:
+        own = FEATURES
+        if len(part.columns) < feature_count:
+            own = add("Gather", own, part.columns.astype(np.int64), f"{prefix}selected", axis=1)
+        centred = add("Sub", own, part.mean, f"{prefix}centred")
+        add("Mul", centred, part.gain, prefix + FEATURES)
+        graph = compose.add_prefix_graph(_converted(part.estimator, len(part.columns)), prefix)
+        nodes.extend(graph.node)
+        constants.extend(graph.initializer)
+        return str(graph.output[-1].name)
 
     if fitted.classifier:
-        last = include(fitted.classifier, "gestures.", {id(fitted.classifier): {"zipmap": False}})
+        last = include(fitted.classifier, "gestures.")
         nodes.append(helper.make_node("Identity", [last], [PROBABILITIES]))
-        outputs.append(_rows_of(PROBABILITIES, len(fitted.labels)))
-    if fitted.regressor:
-        last = include(fitted.regressor, "targets.", {})
+        outputs.append(rows_of(PROBABILITIES, len(fitted.labels)))
+    if fitted.regressors:
         count = len(fitted.target_mean)
-        constants += [
-            numpy_helper.from_array(np.array([-1, count], np.int64), "target_shape"),
-            numpy_helper.from_array(fitted.target_scale.astype(np.float32), "target_scale"),
-            numpy_helper.from_array(fitted.target_mean.astype(np.float32), "target_mean"),
+        shape = np.array([-1, count // len(fitted.regressors)], np.int64)
+        each = [
+            add("Reshape", include(part, f"targets.{index}."), shape, f"standard_values.{index}")
+            for index, part in enumerate(fitted.regressors)
         ]
-        nodes += [
-            helper.make_node("Reshape", [last, "target_shape"], ["standard_values"]),
-            helper.make_node("Mul", ["standard_values", "target_scale"], ["centred_values"]),
-            helper.make_node("Add", ["centred_values", "target_mean"], [VALUES]),
-        ]
-        outputs.append(_rows_of(VALUES, count))
-    inputs = [_rows_of(FEATURES, feature_count)]
+        nodes.append(helper.make_node("Concat", each, ["standard_values"], axis=1))
+        add("Mul", "standard_values", fitted.target_scale.astype(np.float32), "centred_values")
+        add("Add", "centred_values", fitted.target_mean.astype(np.float32), VALUES)
+        outputs.append(rows_of(VALUES, count))
+    inputs = [rows_of(FEATURES, feature_count)]
     model = helper.make_model(
         helper.make_graph(nodes, "echolimb", inputs, outputs, constants),
         producer_name="echolimb",
@@ -69,5 +79,19 @@ def _graph(fitted: Fitted, feature_count: int) -> bytes:
     return bytes(model.SerializeToString())
 
 
-def _rows_of(name: str, columns: int) -> onnx.ValueInfoProto:
-    return helper.make_tensor_value_info(name, TensorProto.FLOAT, ["decisions", columns])
+def _converted(estimator: Any, feature_count: int) -> onnx.GraphProto:
+    try:
+        model: onnx.ModelProto = convert_sklearn(
+            estimator,
+            initial_types=[(FEATURES, FloatTensorType([None, feature_count]))],
+            options={id(estimator): {"zipmap": False}} if is_classifier(estimator) else {},
+            target_opset=_OPSETS,
+            custom_conversion_functions=MENDED_CONVERTERS,
+        )
+    except Exception as error:  # its converters share no narrower base class
+        reason = str(error).strip().partition("\n")[0][:200]
+        raise InputError(
+            f"skl2onnx cannot convert {type(estimator).__name__} ({reason}). Use another estimator,"
+            " or convert it yourself and pass the graph to echolimb.wrap_onnx."
+        ) from error
+    return model.graph

@@ -1,5 +1,6 @@
 """From recordings to a checked table of features, for training and for comparisons alike."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ import numpy as np
 from export.recipes.recipe import DEFAULT_CONTINUOUS, DEFAULT_GESTURES, Recipe, load_recipe
 from export.training.fitting import settled_rows
 from export.training.inputs import choose_inputs
+from export.training.splits import postures
+from export.training.window_sweep import with_windows
 from firmware_bridge.errors import InputError
 from runtime.features.layout import Layout
 from runtime.features.settings import Input
@@ -34,14 +37,21 @@ class Prepared:
     targets: tuple[Target, ...]
 
 
+def chosen_recipe(recordings: Sequence[Recording], recipe: Recipe | str | Path | None) -> Recipe:
+    """With none named, the default for what the recordings hold."""
+    if not recordings:
+        raise InputError("Training needs at least one recording.")
+    if isinstance(recipe, Recipe):
+        return recipe
+    has_targets = bool(target_columns(recordings[0]))
+    return load_recipe(recipe or (DEFAULT_CONTINUOUS if has_targets else DEFAULT_GESTURES))
+
+
 def prepare(
     recordings: Sequence[Recording], recipe: Recipe | str | Path | None, progress: Progress
 ) -> Prepared:
-    if not recordings:
-        raise InputError("Training needs at least one recording.")
+    recipe = chosen_recipe(recordings, recipe)
     units = {name: spec.unit for name, (spec, _) in target_columns(recordings[0]).items()}
-    if not isinstance(recipe, Recipe):
-        recipe = load_recipe(recipe or (DEFAULT_CONTINUOUS if units else DEFAULT_GESTURES))
     recipe = _for_what_is_there(recipe, recordings, has_targets=bool(units))
     units = units if recipe.regressor else {}
 
@@ -54,6 +64,9 @@ def prepare(
             f" {MAX_FEATURES} can be learnt. Use fewer channels, or a recipe with fewer features."
         )
     table = feature_table(recordings, inputs, units, progress, needer=recordings[0].name)
+    table = with_windows(recipe, table, recordings, inputs, progress)
+    if recipe.protocol.split == "per_posture":
+        table = dataclasses.replace(table, posture=postures(recipe, table, recordings))
     if recipe.classifier:
         _check_labels(recipe, table, recordings)
     return Prepared(recipe, inputs, layout, table, _targets(table, units))

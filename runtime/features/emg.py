@@ -58,6 +58,9 @@ class EmgExtractor:
                 f"'{spec.name}' ({spec.describe()}) has too few channels or samples for"
                 f" {' or '.join(self._names)}. Add another feature to the recipe."
             )
+        step_ms, smoothing_ms = 1000 * step / spec.rate_hz, settings.smoothing_ms
+        self._memory = math.exp(-step_ms / smoothing_ms) if smoothing_ms else 0.0
+        self._smoothed = np.empty(0, np.float32)
         self._filtered = self._state = self._offset = self._last_good = np.empty(0)
 
     def push(self, values: Array, times_ns: Times, lost: int, lead_off: int) -> list[Row]:
@@ -83,6 +86,12 @@ class EmgExtractor:
             kept = self._filtered[:, output.shape[1] :]
             self._filtered = np.concatenate((kept, output[:, -self.window :]), axis=1)
         features = self._compute(self._filtered, window.signal, is_sound)
+        if self._memory:
+            if not window.is_first:
+                # After a bad window, a feature starts afresh.
+                past = np.where(np.isnan(self._smoothed), features, self._smoothed)
+                features = features + self._memory * (past - features)
+            self._smoothed = features
         return Row(
             window.start_ns,
             window.time_ns,

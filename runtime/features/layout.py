@@ -24,6 +24,8 @@ class Layout:
         ]
         self.width = len(self._columns)
         self.input_of = np.array([index for index, _ in self._columns], int)
+        self.names = tuple(feature.name for _, feature in self._columns)
+        self.is_emg = np.array([inputs[index].is_emg for index in self.input_of], bool)
         self.drift = np.array([feature.drift for _, feature in self._columns])
         self._first = np.array([feature.channels[0] for _, feature in self._columns], int)
         self._last = np.array([feature.channels[-1] for _, feature in self._columns], int)

@@ -54,6 +54,8 @@ class EmgSettings(_Settings, frozen=True, kw_only=True, tag="emg"):
     dead_band: NotNegative = 3.0  # of ZC and SSC, in multiples of `noise`
     parts: Annotated[int, Meta(ge=1, le=8)] = 1  # of the window, each with its log and root MAV
     bands: Annotated[int, Meta(ge=1, le=32)] = 8  # of log_bands
+    # The time constant of a causal low-pass on the features, from one window to the next.
+    smoothing_ms: Annotated[float, Meta(ge=0, le=2000)] = 0.0  # 0 for none
     # Each channel's RMS at rest, in the stream's unit. Empty: measured on the training data.
     noise: tuple[Positive, ...] = ()
 
@@ -110,6 +112,12 @@ class Input(msgspec.Struct, frozen=True):
 
     stream: StreamSpec
     settings: FeatureSettings
+
+    @property
+    def is_emg(self) -> bool:
+        """Scalar signals are taken for ultrasound tracks, unless they are named as sEMG."""
+        kind, name = self.stream.kind, self.stream.name.lower()
+        return kind == "emg" or (kind == "scalar" and name.startswith("emg"))
 
 
 def whole_samples(duration_ms: float, rate_hz: float) -> int:

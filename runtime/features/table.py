@@ -28,7 +28,7 @@ _FEWEST_THINNED_ROWS = 4000
 
 @dataclass(frozen=True)
 class FeatureTable:
-    """Arrays with one entry a decision, but for `drift`."""
+    """Arrays with one entry a decision, but for the last three."""
 
     features: Array  # (n, features) float32
     time_s: Array  # from the start of its recording
@@ -40,7 +40,12 @@ class FeatureTable:
     into_span_s: Array  # from the start of the labelled span to the start of the window
     left_in_span_s: Array  # from the end of the window to the end of the span
     targets: Array  # (n, targets); NaN where not measured
+    # Training fills in these two, for the recipes that ask for them.
+    posture: Array  # NaN where not known
+    by_window: Array  # (n, windows, features): the features at other lengths of sEMG window
     drift: Array  # (features,): see Feature.drift
+    is_emg: Array  # (features,): the rest are ultrasound's
+    has_trials: bool = True  # false if `trial` only cuts one unmarked recording into parts
 
     def __len__(self) -> int:
         return len(self.features)
@@ -48,8 +53,12 @@ class FeatureTable:
     def where(self, chosen: Array) -> "FeatureTable":
         return dataclasses.replace(self, **{name: getattr(self, name)[chosen] for name in _OF_ROWS})
 
+    def with_columns(self, kept: Array) -> "FeatureTable":
+        of_columns = ("features", "by_window", "drift", "is_emg")
+        return dataclasses.replace(self, **{n: getattr(self, n)[..., kept] for n in of_columns})
 
-_OF_ROWS = [field.name for field in dataclasses.fields(FeatureTable) if field.name != "drift"]
+
+_OF_ROWS = [field.name for field in dataclasses.fields(FeatureTable)][:-3]
 
 
 def blocks_in_step(
@@ -104,7 +113,8 @@ def feature_table(
             table.amplitude[:] = layout.log_levels(table.features)[:, 0].mean(axis=1)
         tables.append(table)
     joined = {name: np.concatenate([getattr(t, name) for t in tables]) for name in _OF_ROWS}
-    return FeatureTable(**joined, drift=layout.drift)
+    has_trials = len(recordings) > 1 or len(recordings[0].trials) > 1
+    return FeatureTable(**joined, drift=layout.drift, is_emg=layout.is_emg, has_trials=has_trials)
 
 
 def _with_truth(
@@ -122,6 +132,9 @@ def _with_truth(
         trial=np.array([prefix + span.trial for span in spans], object)[index],
         cue=index,
         drift=np.empty(0),
+        is_emg=np.empty(0, bool),
+        posture=np.full(len(index), np.nan),
+        by_window=np.empty((len(index), 0, features.shape[1]), np.float32),
         amplitude=np.full(len(index), np.nan),
         into_span_s=(starts_ns - np.array([span.start_ns for span in spans])[index]) / NS_PER_S,
         left_in_span_s=(np.array([span.end_ns for span in spans])[index] - ends_ns) / NS_PER_S,

@@ -1,0 +1,1 @@
+"""The published models, as scikit-learn estimators that write their own ONNX operators."""
