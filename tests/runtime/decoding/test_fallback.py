@@ -2,11 +2,14 @@ import msgspec
 import numpy as np
 import pytest
 
-from echolimb import Block, InputError
+from echolimb import Block, Decoder, InputError, Recording
 from export.recipes.recipe import Recipe
 from export.training.estimators import Lda, Ridge
+from runtime.decoding.shift import ADVICE
 from runtime.features.settings import EmgSettings
+from runtime.features.table import feature_table
 from runtime.model.file import Model
+from runtime.replay.replay import Bench
 from tests.runtime.learning.ring import (
     LABELS,
     RATE_HZ,
@@ -15,6 +18,7 @@ from tests.runtime.learning.ring import (
     sweep,
     sweep_signals,
     trained,
+    turned,
 )
 
 CLASSIC = Recipe(emg=EmgSettings(), classifier=Lda(), regressor=Ridge())
@@ -159,6 +163,34 @@ def test_a_turned_ring_brings_advice_to_calibrate(decoder, electrodes, is_advise
     emg = np.concatenate([ring_signal(label, 1000, random) for label in LABELS])
     intents = decoder.stream().push({"emg": np.roll(emg, electrodes, axis=1)})
     assert any("calibrate" in intent.advice for intent in intents) == is_advised
+
+
+def test_the_controller_passes_advice_on_once(decoder):
+    recording = gestures(1, change=turned(2))
+    with Bench(recording, decoder, None) as bench:
+        notices = []
+        step = bench.controller.step
+
+        def watched(*arguments):
+            outputs = step(*arguments)
+            notices.extend(outputs.notices)
+            return outputs
+
+        bench.controller.step = watched
+        bench.run()
+    assert notices.count(ADVICE) == 1
+
+
+def test_ultrasound_alone_tells_effort(gesture_model, gesture_recording):
+    decoder = Decoder.load(gesture_model)
+    table = feature_table([Recording.open(gesture_recording)], decoder.model.card.inputs, {})
+    gauge = decoder.stream().fallbacks.without(decoder.model.layout.channels_of(0)).effort
+    power = decoder.labels.index("power")
+    found = {
+        label: np.median([gauge(row, power) for row in table.features[table.label == label]])
+        for label in ("rest", "power")
+    }
+    assert found == pytest.approx({"rest": 0, "power": 1}, abs=0.3)
 
 
 def test_damaged_or_borrowed_statistics_are_refused(decoder, fused):
