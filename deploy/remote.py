@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from deploy.installer.layout import CURRENT
+from deploy.installer.layout import CURRENT, FILES_FOLLOW
 from deploy.pack import file_digest
 from firmware_bridge.errors import DeviceError, InputError
 from runtime.files.atomic import atomic_output
@@ -33,7 +33,7 @@ _INSTALL = 'python3 -I "$1" --json install; code=$?; rm -f "$1"; exit $code'
 _MANAGE = f'[ -d {CURRENT} ] || exit {_NOT_INSTALLED}; exec python3 -I {CURRENT} --json "$@"'
 _CAN_BE_ROOT = f"""
 [ "$(id -u)" = 0 ] && echo root && exit
-sudo -n true 2> /dev/null && echo sudo || exit {_NEEDS_PASSWORD}
+sudo -n true 2> /dev/null || exit {_NEEDS_PASSWORD}
 """
 
 
@@ -103,6 +103,7 @@ class Remote:
             return result
         with self._call(_MANAGE, ["send", "--", *wanted], as_root=True) as call:
             call.end_input()
+            any(line.strip() == FILES_FOLLOW for line in call.output)  # skip a login's greeting
             try:
                 with tarfile.open(fileobj=call.output, mode="r|") as archive:
                     for entry in archive:

@@ -33,8 +33,10 @@ def main(arguments: Sequence[str], origin: Path, layout: Layout, machine: Machin
         else:
             _say(f"Error: {error}{hint}")
         return 2 if isinstance(error, BundleError) else 1
-    if result is not None:
+    if result is not None and (options.json or options.command in ("status", "files")):
         print(json.dumps(result, indent=None if options.json else 1))
+    elif result and "releases" in result:
+        print("Release {release} is current: {rig} with {model}.".format(**result["releases"][0]))
     return 0
 
 
@@ -71,7 +73,9 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser("rollback", help="go back one release")
     commands.add_parser("recover", help="undo an interrupted update")
     commands.add_parser("files", help="list recordings and calibrations")
-    commands.add_parser("send", help="write some of them as a tar").add_argument("names", nargs="*")
+    commands.add_parser("send", help="send some, for 'deploy fetch'").add_argument(
+        "names", nargs="*"
+    )
     uninstall = commands.add_parser("uninstall", help="remove all but the wearer's files")
     uninstall.add_argument("--purge", action="store_true", help="remove those too")
     return parser

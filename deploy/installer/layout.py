@@ -7,6 +7,7 @@ SERVICE = "echolimb.service"
 USER = "echolimb"
 HOME = "/opt/echolimb"
 CURRENT = f"{HOME}/current"
+FILES_FOLLOW = b"echolimb: a tar file follows"
 
 
 class Layout:

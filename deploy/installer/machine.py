@@ -1,6 +1,7 @@
 """Everything that the installer asks of the running system."""
 
 import contextlib
+import os
 import platform
 import pwd
 import signal
@@ -95,7 +96,7 @@ def _run(*words: str, **options: Any) -> subprocess.CompletedProcess[str]:
             capture_output=True,
             encoding="utf-8",
             errors="replace",
-            env=_ENVIRONMENT,
+            env={k: v for k, v in os.environ.items() if not k.startswith("PYTHON")} | _ENVIRONMENT,
             cwd="/",
             **options,
         )

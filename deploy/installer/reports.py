@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
 
 from .bundle import MODEL
-from .layout import Layout
+from .layout import FILES_FOLLOW, Layout
 from .machine import Machine
 from .releases import Release, Releases
 
@@ -35,6 +35,7 @@ def checksums(layout: Layout) -> dict[str, str]:
 
 
 def send_files(layout: Layout, names: Sequence[str], output: BinaryIO) -> None:
+    output.write(b"\n" + FILES_FOLLOW + b"\n")
     with tarfile.open(fileobj=output, mode="w|") as archive:
         for name, file in _saved(layout):
             if name in names:
