@@ -42,7 +42,8 @@ class Request(msgspec.Struct, frozen=True, kw_only=True):
         keys = [label_key(label) for label in self.labels]
         if "" in keys:
             raise InputError("A label is empty. Give each a name, as in rest,open,power.")
-        if not 1 <= self.trials <= (most := MAX_CUES // len(self.labels or DEFAULT_LABELS)):
+        most = MAX_CUES // len(self.labels or DEFAULT_LABELS)
+        if not 1 <= self.trials <= most:
             raise InputError(f"Give 1 to {most} trials, not {self.trials}.")
         if len(set(keys)) < len(keys):
             twice = next(n for n, key in zip(self.labels, keys, strict=True) if keys.count(key) > 1)

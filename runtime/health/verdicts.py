@@ -15,9 +15,9 @@ _MAINS_HARMONICS = (1, 2, 3)
 _SHORTEST_FOR_MAINS_S = 0.25
 _LONGEST_PIECE_S = 0.5  # over more, a grid that is 1 % off its frequency would cancel itself
 _MAINS_SHARE = 0.6  # of the power
-_MAINS_UV = 100.0
-_FLOATING_UV = 1500.0
-_MAINS_OF_FULL_SCALE = 0.04  # where the amplifier's gain is not known
+_FLOATING_SHARE = 0.2  # a floating input wanders as well as hums
+_HUM_UV = (100.0, 1500.0)  # (of a poor contact, of a floating input)
+_HUM_OF_FULL_SCALE = (0.04, 0.3)  # the same, where the amplifier's gain is not known
 _MAINS_SHARE_ALONE = 0.95  # where nothing tells how large the hum is
 _CLIPPED_SHARE = 0.02
 _RAILED_SHARE = 0.9
@@ -110,17 +110,22 @@ def _judge_emg(spec: StreamSpec, stored: Array) -> tuple[Condition, float]:
         return Condition.LEAD_OFF, level
     if len(stored) > 1 and stored.min() == stored.max():
         return Condition.FLAT, 0.0
-    hum = _mains_rms(values, spec.rate_hz)
-    if level and (share := (hum / level) ** 2) >= _MAINS_SHARE:
-        if to_uv := conversion_factor(spec.unit, "uV"):
-            is_large, is_floating = hum * to_uv >= _MAINS_UV, hum * to_uv >= _FLOATING_UV
-        elif full_scale := _full_scale(spec):
-            is_large, is_floating = hum >= _MAINS_OF_FULL_SCALE * full_scale, hum > full_scale / 2
-        else:
-            is_large, is_floating = share >= _MAINS_SHARE_ALONE, False
-        if is_large:
-            return Condition.LEAD_OFF if is_floating else Condition.MAINS, level
+    if condition := _judge_hum(spec, _mains_rms(values, spec.rate_hz), level):
+        return condition, level
     return Condition.CLIPPED if railed >= _CLIPPED_SHARE else Condition.GOOD, level
+
+
+def _judge_hum(spec: StreamSpec, hum: float, level: float) -> Condition | None:
+    share = (hum / level) ** 2 if level else 0.0
+    if from_uv := conversion_factor("uV", spec.unit):
+        poor, floating = (from_uv * limit for limit in _HUM_UV)
+    elif full_scale := _full_scale(spec):
+        poor, floating = (full_scale * limit for limit in _HUM_OF_FULL_SCALE)
+    else:
+        return Condition.MAINS if share >= _MAINS_SHARE_ALONE else None
+    if hum >= floating and share >= _FLOATING_SHARE:
+        return Condition.LEAD_OFF
+    return Condition.MAINS if hum >= poor and share >= _MAINS_SHARE else None
 
 
 def _mains_rms(values: Array, rate_hz: float) -> float:
