@@ -20,7 +20,6 @@ _HUM_UV = (100.0, 1500.0)  # (of a poor contact, of a floating input)
 _HUM_OF_FULL_SCALE = (0.04, 0.3)  # the same, where the amplifier's gain is not known
 _MAINS_SHARE_ALONE = 0.95  # where nothing tells how large the hum is
 _CLIPPED_SHARE = 0.02
-_RAILED_SHARE = 0.9
 _NEAR_RAIL = 0.002  # of the converter's range
 _FRAMES_JUDGED = 4
 _LIFTED_RINGING_DB, _DRY_RINGING_DB = 26.0, 8.0  # above the tissue's echoes
@@ -105,13 +104,14 @@ def _judge_emg(spec: StreamSpec, stored: Array) -> tuple[Condition, float]:
         ramp = np.linspace(-1, 1, len(values))
         values -= ramp * (ramp @ values) / (ramp @ ramp)
     level = float(np.sqrt(np.mean(values**2)))
-    railed = _share_on_rails(spec, stored)
-    if railed >= _RAILED_SHARE:
+    # Too much gain clips both ways. Only a floating input stays on one rail for half the time.
+    if _share_on_rails(spec, np.median(stored, keepdims=True)):
         return Condition.LEAD_OFF, level
     if len(stored) > 1 and stored.min() == stored.max():
         return Condition.FLAT, 0.0
     if condition := _judge_hum(spec, _mains_rms(values, spec.rate_hz), level):
         return condition, level
+    railed = _share_on_rails(spec, stored)
     return Condition.CLIPPED if railed >= _CLIPPED_SHARE else Condition.GOOD, level
 
 

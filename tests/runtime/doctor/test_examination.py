@@ -174,3 +174,15 @@ def test_a_hot_motor_fails_and_is_not_moved(commands):
     found = examine("dynamixel-elbow", move=True, meddle=servo(temperature_c=68.0))
     assert problems(found) == {"heat": "failed", "move": "warning"}
     assert commands == []
+
+
+@pytest.mark.devices
+def test_a_board_is_heard_in_the_hosts_time_through_a_real_port():
+    wearer = VirtualWearer()
+    wearer.set_electrode(1, "mains")
+    (device,) = load_rig("cyton").boards
+    emulator = device.driver.emulate("emg", device.settings, wearer)
+    with contextlib.closing(PtyHost(emulator)) as far_end:
+        found = examine(f"boards: {{emg: {{driver: cyton, port: {far_end.path}}}}}", emulate=False)
+    assert named(found, "mains").figures["channel"] == 2
+    assert named(found, "channels").figures["good"] == 7
