@@ -11,7 +11,8 @@ _WIDTH = 100
 
 def print_comparison(comparison: Comparison) -> None:
     tables = comparison_tables(comparison)
-    say(f"Recipe {comparison.recipe}{', on simulated signals' * comparison.simulated}.")
+    origin = ", on simulated signals" * comparison.simulated
+    say(textwrap.fill(f"Recipe {comparison.recipe}{origin}. {comparison.protocol}", _WIDTH))
     say(tables["summary"].caption)
     print_table(tables["summary"].heads, tables["summary"].shown())
     if "targets" in tables and comparison.study == "modalities" and comparison.unit != "person":

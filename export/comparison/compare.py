@@ -1,9 +1,8 @@
-"""Runs a study: every variant is fitted and tested by training's own code, on the same folds."""
+"""Runs a study, for one person or for several, and gathers its scores and statistics."""
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -11,31 +10,19 @@ import numpy as np
 
 from export.comparison import variants
 from export.comparison.findings import UNIT_NOTES, findings
-from export.comparison.results import Comparison, Condition, Evidence, Modality, Study, Unit
+from export.comparison.results import Comparison, Condition, Evidence, Study, Unit
+from export.comparison.testing import Tested, after_shift, cross_validated
 from export.comparison.variants import Variant
 from export.evaluation.outcomes import Outcomes
 from export.recipes.recipe import Recipe
-from export.training.cross_validation import HeldOut, cross_validate, hold_out
 from export.training.preparation import Prepared, prepare
 from firmware_bridge.errors import InputError, suggest
-from runtime.features.table import FeatureTable, feature_table
-from runtime.labels import label_key
 from runtime.progress import Progress, no_progress
 from runtime.recording.reader import Recording
 
 STUDIES: tuple[Study, ...] = ("modalities", "channels", "segment", "window", "shift")
 _MOST_VALUES = 30
 _VALUE_LIMITS = {"segment": (0.01, 1000.0), "window": (1.0, 5000.0)}
-_MOST_TRIALS_NAMED = 3
-
-
-@dataclass(frozen=True)
-class _Tested:
-    name: str
-    modality: Modality
-    level: float | None
-    features: int
-    outcomes: Outcomes
 
 
 def compare(
@@ -50,15 +37,17 @@ def compare(
     _check(recordings, study, values, people)
     groups = [[each] for each in recordings] if people else [list(recordings)]
     notes: list[str] = []
-    tested: dict[str, list[_Tested]] = {}
+    tested: dict[str, list[Tested]] = {}
     first = prepare(groups[0][:1] if study == "shift" else groups[0], recipe, progress)
     for index, group in enumerate(groups):
         prepared = _like(first, prepare(group, recipe, progress), group[0]) if index else first
         if study == "shift":
-            results = _after_shift(prepared, group, notes, progress)
+            results = after_shift(prepared, group, notes, progress)
         else:
             chosen = _variants(prepared, group, study, values, notes, progress)
-            results = _cross_validated(prepared, chosen, group, notes, progress)
+            if study == "window":
+                prepared = _with_window(prepared, max(variant.level or 0 for variant in chosen))
+            results = cross_validated(prepared, chosen, group, notes, progress)
         for result in results:
             result = _as_person(result, index, group[0]) if people else result
             tested.setdefault(result.name, []).append(result)
@@ -87,24 +76,24 @@ def compare(
         recipe=first.recipe.name,
         recordings=tuple(recording.name for recording in recordings),
         simulated=any(recording.simulated for recording in recordings),
+        protocol=" ".join(dict.fromkeys(p.protocol for parts in tested.values() for p in parts)),
         unit=unit,
         conditions=tuple(conditions),
         statistics=(),
         notes=(),
     )
     statistics = findings(comparison)
-    notes += [UNIT_NOTES[unit]] * bool(statistics)
+    notes += [UNIT_NOTES[unit]] * any(finding.analysis.main_effect for finding in statistics)
     if unit == "fold" and len(recordings) > 1:
         notes.append(
             "The recordings were pooled as one person's. If each is another person, add --people."
         )
-    alone = [v for v in variants.modalities(first.layout, first.table) if v.modality != "both"]
     evidence = Evidence(
         first.recipe,
         tuple(first.inputs),
         first.targets,
         outcomes,
-        {variant.modality: variant.table().features for variant in alone},
+        variants.features_by_modality(first.layout, first.table),
         first.table.label,
         first.table.targets,
     )
@@ -154,7 +143,14 @@ def _like(first: Prepared, other: Prepared, recording: Recording) -> Prepared:
     return other
 
 
-def _as_person(result: _Tested, index: int, recording: Recording) -> _Tested:
+def _with_window(prepared: Prepared, window_ms: float) -> Prepared:
+    """A protocol that cuts a trial in two leaves the recipe's window between the sides."""
+    assert prepared.recipe.emg
+    emg = msgspec.structs.replace(prepared.recipe.emg, window_ms=window_ms)
+    return dataclasses.replace(prepared, recipe=msgspec.structs.replace(prepared.recipe, emg=emg))
+
+
+def _as_person(result: Tested, index: int, recording: Recording) -> Tested:
     count, name = len(result.outcomes), f"{index + 1}: {Path(recording.name).name}"
     outcomes = dataclasses.replace(
         result.outcomes, recording=np.full(count, index), part=np.full(count, name, object)
@@ -195,89 +191,9 @@ def _variants(
         prepared, recordings, study == "segment", values or usual, progress
     )
     notes += reasons
-    return found
-
-
-def _cross_validated(
-    prepared: Prepared,
-    chosen: Sequence[Variant],
-    recordings: Sequence[Recording],
-    notes: list[str],
-    progress: Progress,
-) -> Iterator[_Tested]:
-    for index, variant in enumerate(chosen):
-        table = variant.table()
-        step = _share(progress, f"Testing {variant.name}", index, len(chosen))
-        validation = cross_validate(prepared.recipe, table, prepared.targets, step)
-        if validation is None:
-            raise InputError(
-                f"No trial of {recordings[0].name} can be held out without losing a whole label or"
-                " target. Record a second trial of everything, or add another recording."
-            )
-        outcomes = _by_fold(prepared.recipe, table, validation.held_out)
-        yield _Tested(
-            variant.name, variant.modality, variant.level, table.features.shape[1], outcomes
+    if study == "window":
+        notes.append(
+            f"Every length skips the first {found[-1].level:g} ms of each hold or trial, where the"
+            " longest has no whole window. So scores can be better than 'echolimb train' reports."
         )
-
-
-def _after_shift(
-    prepared: Prepared, recordings: Sequence[Recording], notes: list[str], progress: Progress
-) -> Iterator[_Tested]:
-    """Nothing of the later recordings reaches the model, not even their noise levels."""
-    recipe, units = prepared.recipe, {target.name: target.unit for target in prepared.targets}
-    table = feature_table(recordings, prepared.inputs, units, progress, recordings[0].name)
-    is_first = table.recording == 0
-    learnt = set(table.label[is_first])
-    spelling = {label_key(label): label for label in learnt}
-    labels = [n if n in learnt else spelling.get(label_key(n), n) for n in table.label]
-    table = dataclasses.replace(table, label=np.array(labels, object))
-    if recipe.classifier and (unknown := sorted(set(labels) - learnt - {""})):
-        notes.append(f"The first recording lacks {', '.join(unknown)}; these count as wrong.")
-    before = variants.modalities(prepared.layout, prepared.table)
-    after = variants.modalities(prepared.layout, table)
-    for index, (still, moved) in enumerate(zip(before, after, strict=True)):
-        step = _share(progress, f"Testing {moved.name}", index, len(after))
-        first, later = still.table(), moved.table()
-        found = {}
-        if validation := cross_validate(recipe, first, prepared.targets, step):
-            found[0] = _by_fold(recipe, first, validation.held_out)
-            notes.append("Recording 1 is cross-validated; the others test a model of all of it.")
-        decided = hold_out(recipe, later, is_first, ~is_first)
-        outcomes = _outcomes(recipe, later, decided, later.trial[decided.rows])
-        found |= {at: outcomes.where(outcomes.recording == at) for at in range(1, len(recordings))}
-        for at, part in found.items():
-            if not part.scores(prepared.targets).decisions:
-                raise InputError(
-                    f"{recordings[at].name} has none of the first recording's labels or targets, so"
-                    " there is nothing to score. See what it holds with 'echolimb info'."
-                )
-            name = f"{moved.name}, recording {at + 1}"
-            yield _Tested(name, moved.modality, at + 1, later.features.shape[1], part)
-
-
-def _share(progress: Progress, stage: str, index: int, count: int) -> Progress:
-    return lambda _, share: progress(stage, (index + share) / count)
-
-
-def _by_fold(recipe: Recipe, table: FeatureTable, folds: Sequence[HeldOut]) -> Outcomes:
-    parts = []
-    for number, fold in enumerate(folds, 1):
-        trials = list(dict.fromkeys(table.trial[fold.rows]))
-        listed = f" ({', '.join(trials)})" * (len(trials) <= _MOST_TRIALS_NAMED)
-        parts.append(_outcomes(recipe, table, fold, [f"fold {number}{listed}"] * len(fold.rows)))
-    return Outcomes.joined(parts)
-
-
-def _outcomes(
-    recipe: Recipe, table: FeatureTable, decided: HeldOut, parts: Sequence[str] | np.ndarray
-) -> Outcomes:
-    rows = decided.rows
-    return Outcomes(
-        recording=table.recording[rows],
-        time_s=table.time_s[rows],
-        part=np.array(parts, object),
-        true_labels=table.label[rows] if recipe.classifier else np.full(len(rows), "", object),
-        labels=decided.labels,
-        true_values=table.targets[rows],
-        values=decided.values,
-    )
+    return found

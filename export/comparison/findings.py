@@ -26,9 +26,9 @@ _BETWEEN: dict[Study, str] = {
 }
 UNIT_NOTES: dict[Unit, str] = {
     "fold": "The unit of analysis is a fold of one person's data. Folds share training data and are"
-    " not independent, so these p values are optimistic and say nothing of other people.",
+    " not independent, so the p values are optimistic and say nothing of other people.",
     "trial": "The unit of analysis is a trial of one person, decoded by one model. Trials are not"
-    " independent people, so these p values say nothing of other people.",
+    " independent people, so the p values say nothing of other people.",
     "person": "The unit of analysis is a person: each recording had its own models and gives one"
     " score. That holds only if the recordings are of different people.",
 }
@@ -42,7 +42,9 @@ def measure_name(measure: Measure) -> str:
 def level_name(study: Study, condition: Condition) -> str:
     if study == "channels":
         return f"{condition.level:g} channel{'s' * (condition.level != 1)}"
-    return MODALITY_NAMES[condition.modality] if study == "shift" else condition.name
+    if study in ("segment", "window"):
+        return f"{condition.level:g} {'mm' if study == 'segment' else 'ms'}"
+    return MODALITY_NAMES[condition.modality]
 
 
 def findings(comparison: Comparison) -> tuple[Finding, ...]:

@@ -18,7 +18,11 @@ Modality = Literal["emg", "ultrasound", "both"]
 Unit = Literal["fold", "trial", "person"]
 Metric = Literal["accuracy", "nrmse", "r"]
 
-MODALITY_NAMES: dict[Modality, str] = {"emg": "sEMG", "ultrasound": "ultrasound", "both": "both"}
+MODALITY_NAMES: dict[Modality, str] = {
+    "emg": "sEMG",
+    "ultrasound": "ultrasound",
+    "both": "sEMG + ultrasound",
+}
 PLURALS: dict[Unit, str] = {"fold": "folds", "trial": "trials", "person": "people"}
 
 
@@ -58,6 +62,7 @@ class Comparison(msgspec.Struct, frozen=True, kw_only=True):
     recipe: str
     recordings: tuple[str, ...]
     simulated: bool
+    protocol: str  # what was learnt and what was scored, in words
     unit: Unit  # of analysis: what each value in a test stands for
     conditions: tuple[Condition, ...]
     statistics: tuple[Finding, ...]

@@ -11,6 +11,7 @@ import numpy as np
 
 from export.comparison.results import MODALITY_NAMES, Modality
 from export.training.preparation import MAX_FEATURES, Prepared
+from export.training.splits import postures
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array, StreamSpec
 from runtime.features.layout import Channel, Layout
@@ -44,9 +45,8 @@ class Variant:
             kept = sorted(channel for _, channel in layout.channels_of(index) - self.lost)
             if kept:
                 amplitude = layout.log_levels(whole.features)[:, 0, kept].mean(axis=1)
-        columns = layout.kept_without(self.lost)
-        features, drift = whole.features[:, columns], whole.drift[columns]
-        return dataclasses.replace(whole, features=features, drift=drift, amplitude=amplitude)
+        narrow = whole.with_columns(layout.kept_without(self.lost))
+        return dataclasses.replace(narrow, amplitude=amplitude)
 
 
 def modality_of(spec: StreamSpec) -> Modality:
@@ -62,7 +62,12 @@ def modalities(layout: Layout, table: FeatureTable) -> list[Variant]:
         Variant(MODALITY_NAMES[modality], modality, None, layout, table, every - set(own))
         for modality, own in channels.items()
     ]
-    return found + [Variant("both", "both", None, layout, table)] * (len(found) > 1)
+    return found + [Variant(MODALITY_NAMES["both"], "both", None, layout, table)] * (len(found) > 1)
+
+
+def features_by_modality(layout: Layout, table: FeatureTable) -> dict[Modality, Array]:
+    alone = [variant for variant in modalities(layout, table) if variant.modality != "both"]
+    return {variant.modality: variant.table().features for variant in alone}
 
 
 def channel_subsets(layout: Layout, table: FeatureTable) -> list[Variant]:
@@ -76,7 +81,7 @@ def channel_subsets(layout: Layout, table: FeatureTable) -> list[Variant]:
                 str(channel + 1) if is_one_stream else _channel_name(layout, index, channel)
                 for index, channel in kept
             )
-            name = f"{alone.name} {'all' if kept == own else '+'.join(names)}"
+            name = f"{alone.name} ch {'+'.join(names)}" if kept != own else f"{alone.name}, all ch"
             lost = alone.lost | (set(own) - set(kept))
             found.append(dataclasses.replace(alone, name=name, level=len(kept), lost=lost))
     if not found:
@@ -141,7 +146,7 @@ def lengths(
     modality: Modality = "ultrasound" if is_segment else "emg"
     found, reasons = [], []
     for value in sorted(set(values)):
-        name = f"{value:g} {unit}"
+        name = f"{MODALITY_NAMES[modality]}, {value:g} {unit}"
         try:
             layout = Layout(resize(prepared.inputs, value))
             if layout.width > MAX_FEATURES:
@@ -150,8 +155,11 @@ def lengths(
             if set(table.label) < set(prepared.table.label) or not len(table):
                 raise InputError("Some label or trial is too short for it.")
         except InputError as error:
-            reasons.append(f"{name} was left out. {error}")
+            reasons.append(f"{value:g} {unit} was left out. {error}")
         else:
+            if prepared.recipe.protocol.split == "per_posture":
+                posture = postures(prepared.recipe, table, recordings)
+                table = dataclasses.replace(table, posture=posture)
             found.append(Variant(name, modality, value, layout, table))
     if not found:
         raise InputError(f"No length can be used: {reasons[0]}")

@@ -21,13 +21,16 @@ from runtime.recording.truth import span_indices, target_values
 class Evaluation(Scores, frozen=True, kw_only=True):
     simulated: bool  # the model or a recording is
     undecided: int  # windows in which the decoder reported a problem; they count as wrong labels
+    degraded: int  # windows that it decided without some channel or stream
     unknown_labels: tuple[str, ...]  # in the recordings but not the model; they count as wrong
 
     @property
     def notes(self) -> list[str]:
         unknown = f"The model never learnt {', '.join(self.unknown_labels)}; these count as wrong."
         undecided = f"In {self.undecided} windows a signal was missing or unusable."
-        return [unknown] * bool(self.unknown_labels) + [undecided] * bool(self.undecided)
+        degraded = f"{self.degraded} windows were decided without some channel or stream."
+        counts = (len(self.unknown_labels), self.undecided, self.degraded)
+        return [n for n, count in zip((unknown, undecided, degraded), counts, strict=True) if count]
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,7 @@ def evaluate_in_full(
         **{name: getattr(scores, name) for name in Scores.__struct_fields__},
         simulated=decoder.model.card.simulated or any(r.simulated for r in recordings),
         undecided=sum(bool(intent.problem) for intent in intents),
+        degraded=sum(bool(intent.degraded) for intent in intents),
         unknown_labels=tuple(n for n in present if shares_labels and n not in decoder.labels),
     )
     return evaluation, outcomes

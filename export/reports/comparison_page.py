@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from export.comparison.findings import UNIT_NOTES, measure_name, unit_means
@@ -42,6 +43,16 @@ _DESIGNS: dict[Study, str] = {
     " same folds, at the moments for which every length had a whole window.",
     "shift": "Each modality's model was fitted to the first recording and tested, unchanged, on"
     " each later one.",
+}
+_MODELS = {
+    "gaussians": "a regularised Gaussian discriminant",
+    "lda": "linear discriminant analysis",
+    "linear_svm": "a linear support vector machine",
+    "kernel": "kernel ridge regression",
+    "ridge": "ridge regression",
+    "ls_svm": "a least-squares support vector machine with an RBF kernel",
+    "linear_svr": "linear support vector regression",
+    "network": "a feed-forward network",
 }
 
 
@@ -88,7 +99,7 @@ def comparison_page(
         is_pooled = comparison.unit == "fold" and len(recordings) > 1
         sections.add_pca(
             page,
-            {MODALITY_NAMES[modality]: each for modality, each in evidence.features.items()},
+            evidence.features,
             evidence.labels if evidence.recipe.classifier else None,
             evidence.targets,
             evidence.values,
@@ -152,20 +163,40 @@ def _caption(comparison: Comparison) -> str:
     return spread + " Each cross is one subset." * (comparison.study == "channels")
 
 
+def _model_text(model: msgspec.Struct) -> str:
+    keys = msgspec.to_builtins(model)
+    kind = keys.pop("type")
+    listed = "; ".join(
+        f"{key}: {', '.join(map(str, value)) if isinstance(value, list | tuple) else value}"
+        for key, value in keys.items()
+        if value is not None
+    )
+    return str(_MODELS.get(kind, kind)) + f" ({listed})" * bool(listed)
+
+
 def _method(comparison: Comparison, evidence: Evidence) -> str:
     recipe = evidence.recipe
-    found = [_DESIGNS[comparison.study]]
+    found = [_DESIGNS[comparison.study], comparison.protocol]
     for modality in evidence.features:
         names = [i.stream.name for i in evidence.inputs if modality_of(i.stream) == modality]
-        found.append(f"The {MODALITY_NAMES[modality]} was read from {', '.join(names)}.")
+        streams = f"stream{'s' * (len(names) > 1)} {' and '.join(names)}"
+        found.append(f"The {MODALITY_NAMES[modality]} came from the {streams}.")
     for role, model in (("classifier", recipe.classifier), ("regressor", recipe.regressor)):
         if model:
-            found.append(f"The {role} was {sections.settings_text(model)}.")
+            found.append(f"The {role} was {_model_text(model)}.")
+    if count := recipe.selection.per_modality:
+        found.append(f"The {count} features of each modality that correlated best were kept.")
+    if recipe.selection.window_ms and comparison.study != "window":
+        lengths = ", ".join(f"{length_ms:g}" for length_ms in recipe.selection.window_ms)
+        found.append(f"The sEMG window was chosen by correlation, from {lengths} ms.")
     found.append(
-        "Whole trials were held out. Scaling, selection and models were fitted on the training"
-        " side alone. Decisions were scored raw, before rejection, voting or smoothing."
+        "Scaling, selection, tuning and fitting used the training side alone. Only noise levels,"
+        " the mains frequency and any tracked boundaries were measured beforehand, without labels."
+        " Decisions were scored raw, before rejection, voting or smoothing."
     )
-    if comparison.statistics:
+    if comparison.study in ("segment", "window"):
+        found.append("The table below gives the recipe's own length.")
+    if any(finding.analysis.main_effect for finding in comparison.statistics):
         found.append(
             "Where Shapiro-Wilk rejected normality in no group, a repeated-measures ANOVA was used,"
             " and otherwise Kruskal-Wallis; a one-way ANOVA is given beside it. Tukey's test used"

@@ -7,20 +7,9 @@ from export.comparison.results import PLURALS, Comparison, Measure
 from export.reports import tables
 from export.reports.tables import COUNT, HUNDREDTHS, P_VALUE, SIZE, TENTHS, TEXT, Cell, Table
 
-_HEADINGS = {
-    "modalities": "Modality",
-    "channels": "Channels",
-    "segment": "Segment",
-    "window": "Window",
-}
-
-
-def measure_heading(measure: Measure) -> str:
-    return "Accuracy (%)" if measure.target is None else f"{measure.target} RMSE (% of range)"
-
 
 def comparison_tables(comparison: Comparison) -> dict[str, Table]:
-    heading = _HEADINGS.get(comparison.study, "Condition")
+    heading = _heading(comparison)
     scores = {condition.name: condition.scores for condition in comparison.conditions}
     by_unit = {condition.name: condition.by_unit for condition in comparison.conditions}
     every = [
@@ -38,26 +27,28 @@ def comparison_tables(comparison: Comparison) -> dict[str, Table]:
 def summary_table(comparison: Comparison) -> Table:
     """People are never pooled here: their joint range would hide each one's error."""
     is_pooled, plural = comparison.unit != "person", PLURALS[comparison.unit]
-    columns = [(_HEADINGS.get(comparison.study, "Condition"), TEXT), ("Features", COUNT)]
-    for measure in comparison.measures:
-        columns += [(measure_heading(measure), TENTHS)]
-        prefix = f"{measure.target or 'Accuracy'} " * (len(comparison.measures) > 1)
-        columns += [(f"{prefix}mean", TENTHS)] * is_pooled + [(f"{prefix}SD", TENTHS)]
+    columns = [("Measure", TEXT), (_heading(comparison), TEXT), ("Features", COUNT)]
+    columns += [("Pooled", TENTHS)] * is_pooled + [("Mean", TENTHS), ("SD", TENTHS), ("n", COUNT)]
     rows = []
-    for condition in comparison.conditions:
-        row: list[Cell] = [condition.name, condition.features]
-        for measure in comparison.measures:
+    for measure in comparison.measures:
+        name = measure_name(measure) + (" (%)" if measure.target is None else " (% of range)")
+        for condition in comparison.conditions:
             values = 100 * np.array(list(unit_means([condition], measure).values()))
+            row: list[Cell] = [name, condition.name, condition.features]
             row += [tables.percent(measure.of(condition.scores))] * is_pooled
             row.append(float(values.mean()) if len(values) else None)
             row.append(float(values.std(ddof=1)) if len(values) > 1 else None)
-        rows.append(row)
+            rows.append([*row, len(values)])
     caption = (
-        f"Scores of all held-out decisions together, then their mean and SD over {plural}."
+        f"Held-out scores: of all decisions pooled, and the mean and SD of the n {plural}."
         if is_pooled
-        else "Mean and SD over people of each person's held-out score."
+        else "Held-out scores: the mean and SD of the n people."
     )
     return Table("summary", caption, columns, rows)
+
+
+def _heading(comparison: Comparison) -> str:
+    return "Modality" if comparison.study == "modalities" else "Condition"
 
 
 def _subject(measure: Measure, within: str) -> str:

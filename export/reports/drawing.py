@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import matplotlib
 from matplotlib.figure import Figure
 
+from export.comparison.results import MODALITY_NAMES
 from export.reports.page import plain
 
 WIDTH_IN = 7.0
@@ -71,4 +72,7 @@ def axis_name(name: str, unit: str) -> str:
 
 
 def series_colour(name: str) -> str:
-    return {"ultrasound": COLOURS[1], "both": COLOURS[2]}.get(name, COLOURS[0])
+    """A modality keeps its colour in every figure, whatever follows its name."""
+    if name.startswith(MODALITY_NAMES["both"]):
+        return COLOURS[2]
+    return COLOURS[1] if name.startswith(MODALITY_NAMES["ultrasound"]) else COLOURS[0]

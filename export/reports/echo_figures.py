@@ -48,7 +48,8 @@ def echo_figure(source: Input, frame: Array) -> Figure:
     segments = _segment_features(source, frame)
     count = len(steps) + len(segments)
     figure = new_figure(0.4 + 1.45 * -(-count // 2))
-    panels = [figure.add_subplot(-(-count // 2), 2, at + 1) for at in range(count)]
+    places = [(at, at + (at == count) * (count % 2)) for at in range(1, count + 1)]
+    panels = [figure.add_subplot(-(-count // 2), 2, place) for place in places]
     some = slice(None, None, -(-spec.echo.samples // _MOST_POINTS))
     depth_mm = spec.echo.depth_mm()[some]
     for panel, (name, values) in zip(panels, steps.items(), strict=False):
@@ -62,7 +63,7 @@ def echo_figure(source: Input, frame: Array) -> Figure:
         panel.locator_params(axis="x", integer=True)
     titles = [*steps, *(f"Feature: {name} of each segment" for name in segments)]
     for letter, panel, title in zip("abcdefgh", panels, titles, strict=False):
-        panel.set_title(f"{letter}  {title}")
+        panel.set_title(f"({letter}) {title}")
     return figure
 
 

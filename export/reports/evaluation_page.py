@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from export.comparison.results import MODALITY_NAMES
-from export.comparison.variants import modalities
+from export.comparison.variants import features_by_modality
 from export.evaluation.evaluate import Evaluation
 from export.evaluation.outcomes import Outcomes
 from export.reports import sections
@@ -14,6 +13,7 @@ from export.reports.drawing import paper_style
 from export.reports.evaluation_tables import evaluation_tables
 from export.reports.page import Page
 from export.reports.tables import SIZE, shown
+from firmware_bridge.errors import InputError
 from runtime.features.layout import Layout
 from runtime.features.table import feature_table
 from runtime.model.card import ModelCard
@@ -49,20 +49,12 @@ def evaluation_page(
             page.heading("Trials")
             page.table(tables.pop("by-trial"))
         page.downloads(tables.values())
-        # The recording with the most decisions is sure to hold every signal.
         fullest = recordings[int(np.bincount(outcomes.recording).argmax())]
-        units = {target.name: target.unit for target in card.targets}
-        table = feature_table([fullest], card.inputs, units, progress)
-        progress("Drawing the report", 0.5)
-        features = {
-            MODALITY_NAMES[variant.modality]: variant.table().features
-            for variant in modalities(Layout(card.inputs), table)
-            if variant.modality != "both"
-        }
-        labels = table.label if card.labels else None
-        name = Path(fullest.name).name
-        sections.add_pca(page, features, labels, card.targets, table.targets, name)
-        sections.add_ultrasound(page, fullest, card.inputs)
+        try:
+            _add_features(page, card, fullest, progress)
+            sections.add_ultrasound(page, fullest, card.inputs)
+        except InputError:  # the decoder can do without a dead sensor, and the pictures cannot
+            page.paragraph("The features are not drawn, as no window holds every signal.")
     method = (
         "Each recording was streamed through the decoder that runs on the device. Decisions were"
         " scored raw, before rejection, voting or smoothing, where the whole window lay inside one"
@@ -72,6 +64,15 @@ def evaluation_page(
     )
     sections.add_method(page, method, recordings, card.inputs)
     return page.html()
+
+
+def _add_features(page: Page, card: ModelCard, recording: Recording, progress: Progress) -> None:
+    units = {target.name: target.unit for target in card.targets}
+    table = feature_table([recording], card.inputs, units, progress)
+    progress("Drawing the report", 0.5)
+    features = features_by_modality(Layout(card.inputs), table)
+    labels = table.label if card.labels else None
+    sections.add_pca(page, features, labels, card.targets, table.targets, Path(recording.name).name)
 
 
 def _summary(evaluation: Evaluation, outcomes: Outcomes, card: ModelCard) -> str:

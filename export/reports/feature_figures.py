@@ -10,8 +10,13 @@ from export.reports.drawing import COLOURS, MARKERS, WIDTH_IN, axis_name, new_fi
 from firmware_bridge.streams import Array
 from runtime.model.card import Target
 
-_MOST_POINTS = 1500
+MOST_POINTS = 1500
 _MOST_LABELS_LISTED = 16
+# Paul Tol's "muted" colours, and black: for more labels than the usual colours can tell apart.
+_MANY_COLOURS = (
+    *("#000000", "#cc6677", "#332288", "#ddcc77", "#117733", "#88ccee"),
+    *("#882255", "#44aa99", "#999933", "#aa4499", "#aaaaaa"),
+)
 
 
 def principal_components(features: Array) -> tuple[Array, Array]:
@@ -29,18 +34,19 @@ def pca_figure(by_name: Mapping[str, Array], truth: Array, target: Target | None
     """Coloured by `truth`: the values of `target`, or labels if that is None."""
     rows = np.flatnonzero(np.isfinite(truth) if target else truth != "")
     # At random, since every nth row could fall in step with the protocol.
-    rows = np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_POINTS])
+    rows = np.sort(np.random.default_rng(0).permutation(rows)[:MOST_POINTS])
     truth = truth[rows]
-    figure = new_figure(3.1, WIDTH_IN if len(by_name) > 1 else 4.8)
+    figure = new_figure(3.1, WIDTH_IN) if len(by_name) > 1 else new_figure(3.7, 5.6)
     panels = figure.subplots(1, len(by_name), squeeze=False)[0]
     labels = [] if target else list(dict.fromkeys(truth))
+    colours = COLOURS if len(labels) <= len(COLOURS) else _MANY_COLOURS
     for panel, (name, features) in zip(panels, by_name.items(), strict=True):
         points, shares = principal_components(features[rows])
         style = {"s": 7, "linewidths": 0, "alpha": 1 if target else 0.75}
         marks = [
             panel.scatter(
                 *points[truth == label].T,
-                color=COLOURS[at % len(COLOURS)],
+                color=colours[at % len(colours)],
                 marker=MARKERS[at % len(MARKERS)],
                 **style,
             )

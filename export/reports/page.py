@@ -11,6 +11,7 @@ from export.reports.tables import TEXT, Table
 GENERATOR = '<meta name="generator" content="Echolimb">'
 _MOST_ROWS, _MOST_COLUMNS = 60, 16  # the CSV holds the rest
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_ONE_LINE = re.compile(r"[pdnR²)] [=<>] \d|\d %")
 _UNPRINTABLE = re.compile(
     r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
@@ -47,6 +48,7 @@ class Page:
         self._parts.append(f"<h2>{_text(text)}</h2>")
 
     def paragraph(self, text: str) -> None:
+        text = _ONE_LINE.sub(lambda match: match[0].replace(" ", "\N{NO-BREAK SPACE}"), text)
         self._parts.append(f"<p>{_text(text)}</p>")
 
     def notes(self, texts: Iterable[str]) -> None:

@@ -34,7 +34,7 @@ def confusion_figure(by_name: Mapping[str, Scores]) -> Figure:
     margin_in = 0.45 + 0.055 * max(map(len, names))
     side_in = min(max(0.34 * count, 1.8), 4.6, (WIDTH_IN - margin_in - 0.8) / len(by_name))
     width_in = min(WIDTH_IN, len(by_name) * side_in + margin_in + 1.1)
-    figure = new_figure(side_in + 0.75 * margin_in + 0.55, width_in)
+    figure = new_figure(side_in + 0.75 * margin_in + 0.65, width_in)
     panels = figure.subplots(1, len(by_name), sharey=True, squeeze=False)[0]
     size = min(8.0, 0.46 * 72 * side_in / count)
     for panel, (name, scores) in zip(panels, by_name.items(), strict=True):
@@ -59,7 +59,8 @@ def confusion_figure(by_name: Mapping[str, Scores]) -> Figure:
             )
             panel.set_yticks(range(count), names, size=tick_size)
         panel.set(xlabel="Decided", ylim=(count - 0.5, -0.5))
-        panel.set_title(f"{name or 'Accuracy'}: {100 * (scores.accuracy or 0):.1f} %")
+        accuracy = f"Accuracy {100 * (scores.accuracy or 0):.1f} %"
+        panel.set_title(f"{short(name, 30)}\n{accuracy}" if name else accuracy)
         panel.tick_params(length=0)
         panel.spines[:].set_visible(True)
     panels[0].set_ylabel("Cued")
@@ -75,7 +76,7 @@ def class_figure(by_name: Mapping[str, Scores]) -> Figure:
     for index, (name, scores) in enumerate(by_name.items()):
         at = np.arange(len(labels)) + (index - (len(by_name) - 1) / 2) * width
         heights = [100 * scores.f1.get(label, 0) for label in labels]
-        panel.bar(at, heights, width, color=series_colour(name), label=name)
+        panel.bar(at, heights, width, color=series_colour(name), label=short(name, 34))
     panel.set_xticks(
         range(len(labels)), map(short, labels), rotation=30, ha="right", rotation_mode="anchor"
     )
@@ -107,7 +108,7 @@ def decision_figure(by_name: Mapping[str, Outcomes]) -> Figure:
         panel.set_yticks(
             range(len(rows)), [short(label or "no decision") for label in rows], size=7
         )
-        panel.set(ylim=(len(rows) - 0.4, -0.6), title=name, xmargin=0.005)
+        panel.set(ylim=(len(rows) - 0.4, -0.6), title=short(name, 50), xmargin=0.005)
     panels[-1].set_xlabel("Time (s)")
     legend = panels[0].legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     for handle in legend.get_lines():
@@ -123,7 +124,7 @@ def trace_figure(by_name: Mapping[str, Outcomes], target: Target, column: int) -
     )
     for (trace, cloud), (name, every) in zip(grid, by_name.items(), strict=True):
         outcomes, time_s = _in_time(every)
-        colour = series_colour(name)
+        colour = series_colour(name) if name else COLOURS[3]
         is_new = np.diff(outcomes.time_s) > _LONGEST_PAUSE_S
         is_next = (outcomes.part[1:] != outcomes.part[:-1]) | (np.diff(outcomes.recording) != 0)
         # Folds that were shuffled change at nearly every decision, and have no edges to show.
@@ -137,7 +138,7 @@ def trace_figure(by_name: Mapping[str, Outcomes], target: Target, column: int) -
             (outcomes.values, {"color": colour, "label": "predicted", "linewidth": 0.7}),
         ):
             trace.plot(times_s, np.insert(values[:, column], breaks, np.nan), **style)
-        trace.set(title=name, ylabel=axis_name(target.name, target.unit), xmargin=0.005)
+        trace.set(title=short(name, 50), ylabel=axis_name(target.name, target.unit), xmargin=0.005)
         trace.legend(
             ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, borderpad=0.1
         )

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-import msgspec
 import numpy as np
 from matplotlib.figure import Figure
 
+from export.comparison.results import MODALITY_NAMES, Modality
 from export.evaluation.outcomes import Outcomes
 from export.evaluation.scores import Scores
 from export.reports import echo_figures, score_figures
 from export.reports.drawing import svg
-from export.reports.feature_figures import pca_figure
+from export.reports.feature_figures import MOST_POINTS, pca_figure
 from export.reports.page import Page
 from export.reports.tables import COUNT, TENTHS, TEXT, Cell, Table
 from firmware_bridge.streams import Array
@@ -74,7 +74,7 @@ def _extent(outcomes: Mapping[str, Outcomes]) -> str:
 
 def add_pca(
     page: Page,
-    features: Mapping[str, Array],
+    features: Mapping[Modality, Array],
     labels: Array | None,
     targets: Sequence[Target],
     values: Array,
@@ -89,12 +89,14 @@ def add_pca(
         shown = [(labels, None), *shown[:1]]
     if shown:
         page.heading("Features")
+    named = {MODALITY_NAMES[modality]: each for modality, each in features.items()}
     for truth, target in shown:
         caption = (
             f"The standardised features of {whose} on their first two principal components, by"
-            f" {target.name if target else 'cue'}. Each point is one decision."
+            f" {target.name if target else 'cue'}. Each point is one decision, of"
+            f" up to {MOST_POINTS} drawn at random."
         )
-        add_figure(page, "pca", pca_figure(features, truth, target), caption)
+        add_figure(page, "pca", pca_figure(named, truth, target), caption)
 
 
 def add_ultrasound(page: Page, recording: Recording, inputs: Sequence[Input]) -> None:
@@ -133,7 +135,9 @@ def add_method(
         [i.stream.name, i.stream.describe(), _processing(i), ", ".join(i.settings.features)]
         for i in inputs
     ]
-    page.table(Table("inputs", "What the model reads. All processing is causal.", columns, rows))
+    page.table(
+        Table("inputs", "What the model reads. Echolimb's processing is causal.", columns, rows)
+    )
     columns = [("No.", COUNT), ("Recording", TEXT), ("Length (s)", TENTHS), ("Trials", COUNT)]
     rows = [
         [at, Path(r.name).name, r.duration_s, len(r.trials) or None, _origin(r)]
@@ -145,14 +149,6 @@ def add_method(
     except PackageNotFoundError:
         release = ""
     page.paragraph(f"Made by Echolimb{release}: research software, not a certified medical device.")
-
-
-def settings_text(settings: msgspec.Struct) -> str:
-    """Such as "lda (shrinkage: auto)"."""
-    keys = msgspec.to_builtins(settings)
-    kind = keys.pop("type", "")
-    listed = ", ".join(f"{key}: {value}" for key, value in keys.items() if value is not None)
-    return f"{kind} ({listed})" if kind and listed else kind or listed
 
 
 def _origin(recording: Recording) -> str:

@@ -35,7 +35,7 @@ def study_figure(comparison: Comparison) -> Figure:
     measures = comparison.measures[:_MOST_PANELS]
     columns = min(len(measures), 3)
     rows = -(-len(measures) // columns)
-    figure = new_figure(2.9 * rows, WIDTH_IN if columns > 1 else 4.4)
+    figure = new_figure(2.9 * rows, WIDTH_IN if columns > 1 else 4.8)
     for at, measure in enumerate(measures):
         panel = figure.add_subplot(rows, columns, at + 1)
         if comparison.study == "modalities":
@@ -46,10 +46,11 @@ def study_figure(comparison: Comparison) -> Figure:
                 panel.legend()
         if measure.target is None:
             panel.set_ylabel("Accuracy (%)")
-            ticks = [tick for tick in panel.get_yticks() if 0 <= tick <= 100]
             low, high = panel.get_ylim()
+            panel.set_ylim(low, high := max(high, 102))  # brackets may stand above 100 %
+            ticks = [tick for tick in panel.get_yticks() if max(low, 0) <= tick <= 100]
             panel.set(yticks=ticks, ylim=(low, high))
-            panel.spines["left"].set_bounds(low, min(high, 100))
+            panel.spines["left"].set_bounds(low, 100)
         else:
             panel.set(title=short(measure.target), ylabel="RMSE (% of range)", ylim=(0, None))
     return figure
@@ -73,7 +74,7 @@ def _bars(panel: Axes, comparison: Comparison, measure: Measure) -> None:
         panel.scatter(
             at + offsets[at], values, 9, "white", edgecolors=INK, linewidths=0.5, zorder=3
         )
-    panel.set_xticks(range(len(names)), names)
+    panel.set_xticks(range(len(names)), [name.replace("+ ", "+\n") for name in names])
     panel.set_xlim(-0.6, len(names) - 0.4)
     top = max(max(values.max(), values.mean() + _spread(values)) for values in groups)
     heights = (top * (1.06 + 0.1 * step) for step in itertools.count())
@@ -86,21 +87,22 @@ def _bars(panel: Axes, comparison: Comparison, measure: Measure) -> None:
                 a, b, y = names.index(pair.first), names.index(pair.second), next(heights)
                 foot = y - 0.02 * top
                 panel.plot([a, a, b, b], [foot, y, y, foot], color=GREY, linewidth=0.7)
-                panel.text((a + b) / 2, y, p_text(pair.p), ha="center", va="bottom", size=7)
+                panel.text((a + b) / 2, y + 0.015 * top, p_text(pair.p), ha="center", size=7)
 
 
 def _lines(panel: Axes, comparison: Comparison, measure: Measure) -> None:
-    for marker, (modality, name) in zip(MARKERS, MODALITY_NAMES.items(), strict=False):
+    present = list(dict.fromkeys(condition.modality for condition in comparison.conditions))
+    for at, modality in enumerate(present):
+        name, marker = MODALITY_NAMES[modality], MARKERS[at]
+        aside = 0.06 * (at - (len(present) - 1) / 2)  # so that no bar hides another
         levels: dict[float, list[Condition]] = {}
         for condition in comparison.conditions:
             if condition.modality == modality:
                 levels.setdefault(condition.level or 0, []).append(condition)
-        if not levels:
-            continue
         groups = [_percents(conditions, measure) for conditions in levels.values()]
         colour = series_colour(name)
         panel.errorbar(
-            list(levels),
+            [level + aside for level in levels],
             [values.mean() for values in groups],
             [_spread(values) for values in groups],
             color=colour,
@@ -112,7 +114,9 @@ def _lines(panel: Axes, comparison: Comparison, measure: Measure) -> None:
         )
         for level, subsets in levels.items():
             means = [_percents([s], measure).mean() for s in subsets] if len(subsets) > 1 else []
-            panel.plot([level] * len(means), means, "x", color=colour, markersize=3, alpha=0.7)
+            panel.plot(
+                [level + aside] * len(means), means, "x", color=colour, markersize=3, alpha=0.7
+            )
     panel.set_xlabel(_LEVEL_NAMES[comparison.study])
     panel.locator_params(axis="x", integer=comparison.study in ("channels", "shift"))
     panel.grid(axis="y", color="#e8e8e8", linewidth=0.5)

@@ -10,15 +10,8 @@ from export.exporters.tables import text_cell
 
 Cell = str | float | None
 # Formats of a column.
-TEXT, COUNT, TENTHS, HUNDREDTHS, THOUSANDTHS, SIZE, P_VALUE = (
-    "",
-    ".0f",
-    ".1f",
-    ".2f",
-    ".3f",
-    "#.3g",
-    "p",
-)
+TEXT, COUNT, SIZE, P_VALUE = "", ".0f", "#.3g", "p"
+TENTHS, HUNDREDTHS, THOUSANDTHS = ".1f", ".2f", ".3f"
 
 
 @dataclass(frozen=True)
@@ -54,8 +47,8 @@ def shown(cell: Cell, form: str) -> str:
     if cell is None or isinstance(cell, str):
         return "-" if cell is None else cell
     if form == P_VALUE:
-        return "< 0.001" if cell < 0.001 else f"{cell:.3f}"
-    return format(cell, COUNT if form == SIZE and abs(cell) >= 99.95 else form)
+        return "< 0.001" if cell < 0.001 else "> 0.999" if cell > 0.999 else f"{cell:.3f}"
+    return format(cell, "z" + (COUNT if form == SIZE and abs(cell) >= 99.95 else form))
 
 
 def percent(share: float | None) -> float | None:

@@ -9,7 +9,7 @@ _MOST_PAIRS_WORDED = 3
 
 
 def p_text(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    return "p < 0.001" if p < 0.001 else "p > 0.999" if p > 0.999 else f"p = {p:.3f}"
 
 
 def sentences(
@@ -32,7 +32,7 @@ def sentences(
         count = sum(pair.p is not None and pair.p < ALPHA for pair in tested)
         found.append(f"By Tukey's test, {count} of the {len(tested)} pairs differed.")
     else:
-        found += [_pair(pair, amount) for pair in tested]
+        found += [_pair(pair, amount) for pair in sorted(tested, key=lambda pair: pair.p or 0)]
     found.append(_normality(analysis))
     if analysis.one_way_anova:
         found.append(f"Taking the groups as unpaired: {_effect(analysis.one_way_anova)}.")
@@ -56,7 +56,7 @@ def _pair(pair: Pair, amount: Callable[[float], str]) -> str:
     size = "" if pair.cohens_d is None else f", Cohen's d = {abs(pair.cohens_d):.2f}"
     test = f"(Tukey, {p_text(pair.p)}{size})"
     if pair.p >= ALPHA:
-        return f"It did not differ significantly between {pair.first} and {pair.second} {test}."
+        return f"With {pair.second} it was not significantly different from {pair.first} {test}."
     way = "lower" if pair.difference > 0 else "higher"
     return (
         f"It was {amount(abs(pair.difference))} {way} with {pair.second} than with {pair.first}"
