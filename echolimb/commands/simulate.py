@@ -21,7 +21,8 @@ from echolimb.terminal import (
     show_default=True,
     metavar="NAME",
     help="Whose protocol and sensors to use: default, default-continuous, finger-gestures,"
-    " arm-gestures, elbow-angle-torque, ankle-moment or wrist-angle. Or a protocol file.",
+    " arm-gestures, elbow-angle-torque, ankle-moment or wrist-angle. Or a recipe based on one,"
+    " or a protocol file.",
 )
 @click.option("--seed", default=0, show_default=True, help="Another session of the same person.")
 @click.option("--person", default=0, show_default=True, help="Another anatomy.")
@@ -52,7 +53,7 @@ def command(
     with progress_bar() as progress:
         made = simulate(
             output,
-            recipe,
+            _protocol_for(recipe),
             seed,
             trials=trials,
             hold_s=hold_s,
@@ -92,3 +93,14 @@ def command(
     print_table(("Stream", "Holds"), [(spec.name, spec.describe()) for spec in made.streams])
     if made.labels:
         say(f"Labels: {', '.join(made.labels)}")
+
+
+def _protocol_for(recipe: str) -> str:
+    """A recipe that is based on a built-in one is performed as that one is."""
+    from export.recipes.recipe import built_in_origin
+    from firmware_bridge.errors import InputError
+
+    try:
+        return built_in_origin(recipe) or recipe
+    except InputError:  # not a recipe, so it is for the wearer to read or refuse
+        return recipe

@@ -5,6 +5,7 @@ import click
 
 from echolimb.extras import needs_extra
 from echolimb.terminal import PATH, json_option, print_json, print_table, progress_bar, say, warn
+from runtime.labels import REST, label_key
 
 if TYPE_CHECKING:
     from export.training.cross_validation import CrossValidation
@@ -59,6 +60,11 @@ def command(
         say(f"Wrote {output}, and checked it against scikit-learn.")
     for warning in validation.warnings if validation else ():
         warn(warning)
+    if card.labels and REST not in map(label_key, card.labels):
+        warn(
+            f"No label is '{REST}', so a relaxed arm will be taken for some gesture. Record rest"
+            " too before this model moves a limb."
+        )
 
 
 def _facts(validation: "CrossValidation") -> dict[str, object]:
@@ -84,7 +90,7 @@ def _describe(result: "Training") -> None:
     else:
         say("Not cross-validated by the recipe's protocol: that needs more trials of everything.")
     if result.by_trial:
-        say("As exported, on trials that it never saw:")
+        say("One model for all trials, as is exported, with whole trials held out:")
         scores = result.by_trial.scores
         if scores.accuracy is not None:
             say(f"Accuracy: {scores.accuracy:.1%}{', simulated' * card.simulated}")

@@ -48,9 +48,9 @@ def plan_folds(recipe: Recipe, table: FeatureTable) -> Plan:
     method = plan.method
     if recipe.classifier and (protocol.skip_start_s or protocol.skip_end_s):
         method += (
-            f" The first {protocol.skip_start_s:g} s and the last {protocol.skip_end_s:g} s of each"
-            " hold (at most half of it) are neither learnt nor scored; 'echolimb evaluate' scores"
-            " whole holds."
+            f" Each hold is learnt and scored without its first {protocol.skip_start_s:g} s and its"
+            f" last {protocol.skip_end_s:g} s, but keeps at least half. 'echolimb evaluate' scores"
+            " all of it."
         )
     usable = [f for f in folds if f.tested.any() and _is_enough(recipe, table, f.training)]
     return Plan(plan.split, method, usable, plan.warnings)

@@ -3,16 +3,16 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import log_softmax, softmax
+from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 
 from firmware_bridge.streams import Array
 from runtime.model.graphs import Branch
 
 # Even flawless folds are taken to be wrong this often, or they would ask for certainty.
-_DOUBT = 0.02
-_LOG_TEMPERATURES = (-6.0, 5.0)  # about the scores' own spread
+_DOUBT = 0.01
+_FLOOR = 1e-3  # so that a few wild windows do not make every decision unsure
+_TEMPERATURES = np.geomspace(0.02, 20, 41)  # times the best score's usual lead
 
 
 class LinearClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -61,12 +61,12 @@ def linear_branch(weights: Array, bias: Array, source: str, output: str) -> Bran
 
 def best_temperature(scores: Array, truth: Array) -> float:
     """The one whose confidences best fit held-out `scores`, (n, labels)."""
-    spread = float(np.ptp(scores, axis=1).mean()) or 1.0
-    wanted = np.full(scores.shape, _DOUBT / scores.shape[1])
-    wanted[np.arange(len(truth)), truth] += 1 - _DOUBT
+    ranked = np.sort(scores, axis=1)
+    usual_lead = float(np.median(ranked[:, -1] - ranked[:, -2])) or 1.0
 
-    def loss(log_temperature: float) -> float:
-        found = log_softmax(scores / (spread * np.exp(log_temperature)), axis=1)
-        return -float((wanted * found).sum())
+    def loss(temperature: float) -> float:
+        right = softmax(scores / temperature, axis=1)[np.arange(len(truth)), truth]
+        fit = (1 - _DOUBT) * np.log(right + _FLOOR) + _DOUBT * np.log(1 - right + _FLOOR)
+        return -float(fit.sum())
 
-    return spread * float(np.exp(minimize_scalar(loss, bounds=_LOG_TEMPERATURES).x))
+    return float(min(usual_lead * _TEMPERATURES, key=loss))

@@ -10,10 +10,12 @@ from typing import Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 
+from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array
 from runtime.model.graphs import Branch
 
 _ROWS_AT_ONCE = 4096
+_MOST_WEIGHTS = 2000  # for Levenberg-Marquardt, whose every step costs the cube of this
 _FIRST_DAMPING, _MOST_DAMPING = 0.01, 1e8
 _LEAST_GAIN = 1e-4  # of the loss, in one Levenberg-Marquardt step
 _FIRST_RATE, _MOMENTUM = 0.05, 0.9
@@ -100,6 +102,11 @@ class Network(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return np.concatenate(parts, axis=1)
 
     def _levenberg_marquardt(self, parameters: Array, features: Array, y: Array) -> Array:
+        if len(parameters) > _MOST_WEIGHTS:
+            raise InputError(
+                f"This network has {len(parameters)} weights, and Levenberg-Marquardt takes at most"
+                f" {_MOST_WEIGHTS}. Select fewer features, or set 'training: backpropagation'."
+            )
         identity, damping = np.eye(len(parameters)), _FIRST_DAMPING
         errors = self._errors(parameters, features, y)
         for _ in range(self.iterations):
