@@ -87,7 +87,9 @@ class BlackBox:
         self._thread.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, Exception) and self._steps:
+            self._cause = Event(0.0, State.FAULT, f"the controller failed: {error!r}")
         self._hand_over()
         self._is_closing = True
         self._wake.set()

@@ -70,6 +70,8 @@ class RunLog:
     def __exit__(self, *_: object) -> None:
         self._closing.set()
         self._thread.join(_CLOSE_WITHIN_S)
+        if self._thread.is_alive():
+            self._tell("The disk is stuck, so the recording's end is missing.")
 
     def _write(self) -> None:
         try:
@@ -86,10 +88,11 @@ class RunLog:
             writer.finish()
             self._file.flush()
             os.fsync(self._file.fileno())
-        except OSError as error:
+        except (OSError, ValueError) as error:  # the latter from a board whose blocks do not fit
             self._has_failed = True
             self._waiting.clear()
-            self._tell(f"Recording has stopped ({error.strerror}); control goes on.")
+            cause = error.strerror if isinstance(error, OSError) else error
+            self._tell(f"Recording has stopped ({cause}); control goes on.")
         finally:
             with contextlib.suppress(OSError):
                 self._file.close()

@@ -127,8 +127,8 @@ def open_session(
 ) -> Iterator[Session]:
     """Emulated boards measure `source`. Leaving the block leaves every device safe.
 
-    `black_box` is the folder for faults; an emulated run saves none without it. A `player` takes
-    the place of the rig's boards, apart from its buttons.
+    `black_box` is the folder for faults; with emulated actuators none is saved without it. A
+    `player` takes the place of the rig's boards, apart from its buttons.
     """
     for section, devices in (("boards", player or rig.boards), ("actuators", rig.actuators)):
         if not devices:
@@ -153,7 +153,7 @@ def open_session(
         if record:
             log = RunLog.create(record, session.header, session.tell, overwrite=overwrite)
             session.observers.append(services.enter_context(log))
-        if black_box or not hardware.emulated:
+        if black_box or not hardware.actuators.keys() <= hardware.emulated.keys():
             box = BlackBox(black_box or default_folder(), session.header, session.tell)
             session.observers.append(services.enter_context(box))
         if motors := {device.name: hardware.build(device) for device in rig.haptics}:

@@ -120,3 +120,12 @@ def test_a_box_that_cannot_be_saved_says_so(model, tmp_path):
     box, told = boxed(tmp_path / "file/faults", bench(model, "stop,at=1"))
     assert not box.saved
     assert "could not be saved" in told[0]
+
+
+def test_a_crash_saves_the_box(model, tmp_path):
+    opened = bench(model)
+    with pytest.raises(ZeroDivisionError), opened, BlackBox(tmp_path, opened.header, print) as box:
+        opened.run([box, lambda _: 1 / (opened.time_s < 1)])
+    (path,) = box.saved
+    assert "ZeroDivisionError" in Recording.open(path).header.source
+    assert echolimb.replay(path, model).duration_s == 1
