@@ -8,12 +8,14 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_S, Block, StreamSpec
 from runtime.control.controller import PERIOD_NS, Controller
 from runtime.decoding.decoder import Decoder
+from runtime.decoding.intent import Intent
 from runtime.loop.hardware import Hardware
 from runtime.rig.file import Device, Rig
 from runtime.wearer.wearer import VirtualWearer
 
 # Opening runs each device's own clock ahead, by less than this.
 _OPENING_NS = 4 * NS_PER_S
+_SETTLING_NS = 2 * NS_PER_S
 _LONGEST_NS = 20 * NS_PER_S
 _DECISIONS = 5
 
@@ -55,7 +57,7 @@ def rehearse(rig: Rig, decoder: Decoder, *, emulate: bool = False) -> Rehearsal:
             controller = None
             unchecked.append(f"With the emulated joints, this would be refused: {error}")
 
-        decisions = 0
+        intents: list[Intent] = []
         heard = {spec.name for spec in streams if spec not in made_up}
         stand_in = VirtualWearer()
         for now_ns in range(_OPENING_NS, _LONGEST_NS, PERIOD_NS):
@@ -66,11 +68,13 @@ def rehearse(rig: Rig, decoder: Decoder, *, emulate: bool = False) -> Rehearsal:
             if controller:
                 outputs = controller.step(now_ns, inputs)
                 hardware.write(now_ns, outputs)
-                decisions += len(outputs.intents)
+                intents += outputs.intents
             else:
-                decisions += len(decoding.push_blocks(inputs.blocks))
-            if decisions >= _DECISIONS:
-                return Rehearsal(decisions, unchecked)
+                intents += decoding.push_blocks(inputs.blocks)
+            # A person's model may well distrust the virtual wearer, and that is no failure.
+            is_patient = now_ns < _OPENING_NS + _SETTLING_NS
+            if sum(not (is_patient and intent.problem) for intent in intents) >= _DECISIONS:
+                return Rehearsal(len(intents), unchecked)
     raise InputError(
         f"{decoder.model.name} makes no decisions from the emulated boards of {rig.name}."
         " See why with 'echolimb run --emulate'."

@@ -9,7 +9,7 @@ from pathlib import Path
 from deploy.installer.bundle import MANIFEST, MODEL, RIG, Manifest
 from firmware_bridge.errors import EcholimbError, InputError
 
-# Imported once while that can still leave bytecode behind, which halves the service's start-up.
+# Imported once while that can still leave bytecode behind, so that the service starts sooner.
 _USED_BY_THE_SERVICE = ("firmware_bridge", "runtime", "echolimb")
 
 

@@ -18,7 +18,16 @@ RIG = "rig/rig.yaml"
 MAX_BUNDLE_BYTES = 1 << 30
 
 _MAX_MANIFEST_BYTES = 1 << 20
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError, OSError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    TypeError,
+    ValueError,
+    RuntimeError,
+    OSError,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,9 +64,10 @@ class Manifest:
                 f" {FORMAT_VERSION}. Update Echolimb, or pack it again."
             )
         blank = dataclasses.asdict(cls(version="", model=""))
-        if any(type(keys[name]) is not type(value) for name, value in blank.items()):
+        known = {name: keys[name] for name in blank.keys() & keys.keys()}  # of an older release too
+        if any(type(value) is not type(blank[name]) for name, value in known.items()):
             raise ValueError("not a manifest")
-        return cls(**{name: keys[name] for name in blank})
+        return cls(**known)
 
 
 def verify(path: Path) -> Manifest:

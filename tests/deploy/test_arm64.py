@@ -111,7 +111,7 @@ def test_a_bundle_installs_offline_and_decides_as_on_this_machine(
     release = "/opt/echolimb/current"
     replay = (f"{release}/bin/python", "-c", DECISIONS, "/gestures.mcap", f"{release}/model.onnx")
     on_arm = json.loads(inside(root, cpu, *replay)[0])
-    assert len(set(on_x86["labels"])) == 7
+    assert len(set(on_x86["labels"]) - {None}) == 7
     for key in ("labels", "states", "commands"):
         assert on_arm[key] == on_x86[key]
     for key in ("confidences", "position_deg"):

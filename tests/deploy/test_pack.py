@@ -89,7 +89,7 @@ def test_joints_that_only_the_real_link_device_has_are_noted(continuous_model):
     assert "elbow" in rehearse(rig, Decoder.load(continuous_model)).unchecked[-1]
 
 
-def test_wiring_is_found_from_what_the_drivers_open():
+def test_wiring_is_found_and_clashes_are_refused():
     assert find_wiring(load_rig("un0rick")).pins == [7, 23]
     assert find_wiring(load_rig("i2c-parts")).i2c_buses == [1]
     assert "can change places" in find_wiring(load_rig("link-hand")).notes[0]
