@@ -23,6 +23,7 @@ from export.reports.drawing import paper_style
 from export.reports.page import Page
 from export.reports.study_figures import study_figure
 from export.statistics.analysis import ALPHA
+from export.training.estimators import Estimator
 from runtime.progress import Progress
 from runtime.recording.reader import Recording
 
@@ -163,20 +164,22 @@ def _caption(comparison: Comparison) -> str:
     return spread + " Each cross is one subset." * (comparison.study == "channels")
 
 
-def _model_text(model: msgspec.Struct) -> str:
+def _model_text(model: Estimator) -> str:
     keys = msgspec.to_builtins(model)
     kind = keys.pop("type")
     listed = "; ".join(
-        f"{key}: {', '.join(map(str, value)) if isinstance(value, list | tuple) else value}"
+        f"{key}{' from' * (key in model.searched and len(value) > 1)}"
+        f" {', '.join(f'{v:g}' for v in value) if isinstance(value, list | tuple) else value}"
         for key, value in keys.items()
         if value is not None
     )
     return str(_MODELS.get(kind, kind)) + f" ({listed})" * bool(listed)
 
 
-def _method(comparison: Comparison, evidence: Evidence) -> str:
+def _method(comparison: Comparison, evidence: Evidence) -> list[str]:
     recipe = evidence.recipe
-    found = [_DESIGNS[comparison.study], comparison.protocol]
+    design = [_DESIGNS[comparison.study]] * (len(comparison.conditions) > 1)
+    paragraphs, found = [" ".join([*design, f"Protocol: {comparison.protocol}"])], []
     for modality in evidence.features:
         names = [i.stream.name for i in evidence.inputs if modality_of(i.stream) == modality]
         streams = f"stream{'s' * (len(names) > 1)} {' and '.join(names)}"
@@ -185,7 +188,10 @@ def _method(comparison: Comparison, evidence: Evidence) -> str:
         if model:
             found.append(f"The {role} was {_model_text(model)}.")
     if count := recipe.selection.per_modality:
-        found.append(f"The {count} features of each modality that correlated best were kept.")
+        found.append(
+            f"Of the features counted above, the {count} of each modality that correlated best"
+            " were kept."
+        )
     if recipe.selection.window_ms and comparison.study != "window":
         lengths = ", ".join(f"{length_ms:g}" for length_ms in recipe.selection.window_ms)
         found.append(f"The sEMG window was chosen by correlation, from {lengths} ms.")
@@ -196,11 +202,12 @@ def _method(comparison: Comparison, evidence: Evidence) -> str:
     )
     if comparison.study in ("segment", "window"):
         found.append("The table below gives the recipe's own length.")
+    paragraphs.append(" ".join(found))
     if any(finding.analysis.main_effect for finding in comparison.statistics):
-        found.append(
+        paragraphs.append(
             "Where Shapiro-Wilk rejected normality in no group, a repeated-measures ANOVA was used,"
             " and otherwise Kruskal-Wallis; a one-way ANOVA is given beside it. Tukey's test used"
             " the repeated-measures error after that ANOVA, and otherwise the one-way error. The"
             f" level was {ALPHA}, with no correction across measures. {UNIT_NOTES[comparison.unit]}"
         )
-    return " ".join(found)
+    return paragraphs

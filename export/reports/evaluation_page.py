@@ -62,7 +62,7 @@ def evaluation_page(
         + " Targets were read at the end of each window." * bool(evaluation.targets)
         + " The scores are of held-out data only if the model was not trained on these recordings."
     )
-    sections.add_method(page, method, recordings, card.inputs)
+    sections.add_method(page, [method], recordings, card.inputs)
     return page.html()
 
 

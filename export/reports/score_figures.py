@@ -22,7 +22,7 @@ from firmware_bridge.streams import Array
 from runtime.model.card import Target
 
 MOST_DECISIONS_DRAWN = 4000
-MOST_LABELS_NAMED = 40
+MOST_LABELS_NAMED = 60
 _MOST_LABELS_NUMBERED = 20
 _LONGEST_PAUSE_S = 1.0  # a longer one is closed up
 _MOST_POINTS = 3000
@@ -53,11 +53,13 @@ def confusion_figure(by_name: Mapping[str, Scores]) -> Figure:
             colour = "white" if share > 55 else INK
             panel.text(column, row, text, ha="center", va="center", size=size, color=colour)
         if count <= MOST_LABELS_NAMED:
-            tick_size = min(8.0, 2 * size)
+            tick_size = min(8.0, 1.9 * size)
             panel.set_xticks(
                 range(count), names, rotation=45, ha="right", rotation_mode="anchor", size=tick_size
             )
             panel.set_yticks(range(count), names, size=tick_size)
+        else:  # numbered ticks would be taken for labels
+            panel.set(xticks=[], yticks=[])
         panel.set(xlabel="Decided", ylim=(count - 0.5, -0.5))
         accuracy = f"Accuracy {100 * (scores.accuracy or 0):.1f} %"
         panel.set_title(f"{short(name, 30)}\n{accuracy}" if name else accuracy)

@@ -126,10 +126,11 @@ def add_ultrasound(page: Page, recording: Recording, inputs: Sequence[Input]) ->
 
 
 def add_method(
-    page: Page, text: str, recordings: Sequence[Recording], inputs: Sequence[Input]
+    page: Page, paragraphs: Sequence[str], recordings: Sequence[Recording], inputs: Sequence[Input]
 ) -> None:
     page.heading("Method")
-    page.paragraph(text)
+    for paragraph in paragraphs:
+        page.paragraph(paragraph)
     columns = [("Stream", TEXT), ("Signal", TEXT), ("Processing", TEXT), ("Features", TEXT)]
     rows: list[list[Cell]] = [
         [i.stream.name, i.stream.describe(), _processing(i), ", ".join(i.settings.features)]

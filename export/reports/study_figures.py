@@ -43,7 +43,7 @@ def study_figure(comparison: Comparison) -> Figure:
         else:
             _lines(panel, comparison, measure)
             if not at:
-                panel.legend()
+                figure.legend(loc="outside lower center", ncols=3)
         if measure.target is None:
             panel.set_ylabel("Accuracy (%)")
             low, high = panel.get_ylim()
