@@ -1,6 +1,7 @@
 """What the user marks in the first frame. Points are [x, y] in pixels, from the top left."""
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal
@@ -90,4 +91,8 @@ def load_marks(path: Path | None, **flags: object) -> Marks:
     try:
         return msgspec.convert(msgspec.to_builtins(marks) | given, Marks)
     except msgspec.ValidationError as error:
-        raise InputError(str(error).replace("`$.", "`")) from error
+        what, _, key = str(error).partition(" - at `$.")
+        key, what = re.split(r"\W", key)[0], re.sub("`(int|float)`", "a number", what)
+        raise InputError(
+            f"The flag for '{key}' is out of range. {what}." if key else what
+        ) from error

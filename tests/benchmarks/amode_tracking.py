@@ -1,6 +1,6 @@
 """How well A-mode thickness follows the virtual wearer's tissue in a session it was not trained on.
 
-python -m tests.benchmarks.amode_tracking [MINUTES_OF_THE_LONG_RUN]
+python -m tests.benchmarks.amode_tracking [THE_WULPUS_EXAMPLE.npz]
 """
 
 import sys
@@ -15,7 +15,13 @@ from runtime.features.fusion import make_extractor
 from runtime.features.settings import EchoSettings, Input
 from runtime.recording.reader import Recording
 from runtime.wearer.simulate import simulate
-from tests.runtime.features.tracking_bench import measured, session, thickness_of
+from tests.runtime.features.tracking_bench import (
+    WULPUS,
+    errors_in_samples,
+    measured,
+    session,
+    thickness_of,
+)
 
 
 def trained(protocol, person, trials):
@@ -48,7 +54,22 @@ def seconds(source, frames, times_ns):
     return time.process_time() - start
 
 
-def main(minutes=30.0):
+def real(path):
+    with np.load(path) as arrays:
+        lines = arrays["data_arr"].T.astype(float)
+    errors = np.abs([errors_in_samples(line) for line in lines])
+    print(
+        f"Known motion of {len(lines)} real lines: worst {np.nanmax(errors):.2f} samples,"
+        f" RMS {np.sqrt(np.nanmean(errors**2)):.2f}, lost {np.isnan(errors).sum()} of {errors.size}"
+    )
+    source = measured(Recording.from_arrays({WULPUS: lines[:60, None]}))
+    found_mm = thickness_of(source, lines[60:, None], WULPUS.times_ns(0, len(lines) - 60))
+    print(f"Their own motion, after training on 60: locked {np.isfinite(found_mm).mean():.0%}")
+
+
+def main(real_path=None, minutes=20):
+    if real_path:
+        real(real_path)
     for protocol, trials in (("ankle-moment", 5), ("wrist-angle", 2)):
         for person in (4, 3, 2, 1, 0):
             source = trained(protocol, person, trials)
@@ -64,4 +85,4 @@ def main(minutes=30.0):
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    main(*sys.argv[1:2])

@@ -2,6 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
+from export.bmode.block import BlockTracker
 from export.bmode.marks import Marks
 from export.bmode.muscle import MuscleTracker
 from tests.export.bmode.clips import (
@@ -63,6 +64,21 @@ def test_a_lifted_probe_gives_nan_and_lock_returns_in_another_posture():
         assert np.isnan(tracked(tracker, image)).all()
     warp = warp_of(first.shape, 1, shift=(3, 6), stretch=(1, 1.06))
     assert tracked(tracker, warped(first, warp)) == pytest.approx(true_values(SMALL, warp), abs=0.5)
+
+
+def test_a_faded_block_is_lost_though_it_still_correlates():
+    first = muscle_picture()
+    assert np.isnan(tracker_of(first).step(first // 10)[0]["thickness"])
+
+
+def test_a_block_that_has_slipped_along_its_band_comes_back():
+    first = muscle_picture()
+    block = BlockTracker(first.astype(np.float32), (120, 40), (64, 40), 0.7)
+    slipped, other = np.roll(first, 30, axis=1), muscle_picture(1)
+    for share in (0, 0.25, 0.5, 0.75, 1):
+        centre = block.step(np.float32((1 - share) * slipped + share * other))
+    assert centre[0] > 140
+    assert block.step(first.astype(np.float32)) == pytest.approx([120, 40], abs=0.1)
 
 
 def test_lengths_and_angles_allow_for_pixels_that_are_not_square():

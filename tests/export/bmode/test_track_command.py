@@ -127,7 +127,7 @@ def test_the_grid_needs_no_marks_or_rate_and_stays_out_of_the_frames(cli, folder
         (("--upper", "120"), "give 2 numbers"),
         (("--upper", "120,40", "--lower", "120,400"), "outside the 240 x 200"),
         (("--upper", "120,40", "--lower", "120,41"), "pixels apart"),
-        ((*BLOCKS, "--block", "2,2"), ">= 8"),
+        ((*BLOCKS, "--block", "2,2"), "'block' is out of range. Expected a number >= 8"),
         (("--region", "300,300,400,400"), "lies outside"),
         (("--aponeurosis", "0,0,50,50"), "needs a 'fascicle'"),
         (("--fascicle", "10,50,100,50"), "too little texture"),

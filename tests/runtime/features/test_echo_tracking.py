@@ -4,20 +4,18 @@ import pytest
 
 import echolimb
 from firmware_bridge.errors import InputError
-from firmware_bridge.streams import EchoSpec, StreamSpec
 from runtime.features.fusion import make_extractor
 from runtime.features.settings import EchoSettings, Input
 from runtime.recording.reader import Recording
 from runtime.wearer.simulate import simulate
 from runtime.wearer.wearer import VirtualWearer
-from tests.runtime.features.tracking_bench import measured, moved, session, thickness_of
-
-WULPUS = StreamSpec(
-    name="amode",
-    kind="amode",
-    channels=1,
-    rate_hz=20,
-    echo=EchoSpec(samples=400, sampling_hz=8e6, transducer_hz=2.25e6, delay_us=9),
+from tests.runtime.features.tracking_bench import (
+    WULPUS,
+    errors_in_samples,
+    measured,
+    moved,
+    session,
+    thickness_of,
 )
 
 
@@ -61,22 +59,6 @@ def synthetic_line(seed):
     sizes = np.concatenate(([900, 900], rng.normal(0, 60, 300)))
     away = np.arange(400)[:, None] - places
     return (np.exp(-((away / 4) ** 2)) * np.cos(2 * np.pi * 2.25 / 8 * away)) @ sizes
-
-
-def errors_in_samples(line):
-    """Trained on one motion of this line, and measured on another."""
-    phase = np.linspace(0, 2 * np.pi, 24)
-
-    def frames(shifts, stretches):
-        return np.array([[moved(line, *each)] for each in zip(shifts, stretches, strict=True)])
-
-    training = frames(6 * np.sin(2 * phase), 1 + 0.06 * np.sin(phase))
-    source = measured(Recording.from_arrays({WULPUS: training}))
-    stretches = 1 + 0.05 * np.sin(phase + 2)
-    test = frames(5 * np.sin(3 * phase + 1), stretches)
-    rest_mm = source.settings.lower_mm[0] - source.settings.upper_mm[0]
-    found_mm = thickness_of(source, test, WULPUS.times_ns(0, len(test)))
-    return (found_mm - stretches * rest_mm) / WULPUS.echo.mm_per_sample
 
 
 def test_known_shifts_and_stretches_of_real_echoes_are_recovered_within_half_a_sample(shared):

@@ -4,14 +4,24 @@ import numpy as np
 
 from export.recipes.recipe import Recipe
 from export.training.inputs import choose_inputs
+from firmware_bridge.streams import EchoSpec, StreamSpec
 from runtime.features.fusion import make_extractor
 from runtime.files.yaml_file import parse_yaml
+from runtime.recording.reader import Recording
 from runtime.wearer.anatomy import Anatomy
 from runtime.wearer.body import Body
 from runtime.wearer.protocol import load_protocol
 from runtime.wearer.script import trial_ns, trials_of
 from runtime.wearer.tissue import Layers
 from runtime.wearer.wearer import VirtualWearer
+
+WULPUS = StreamSpec(
+    name="amode",
+    kind="amode",
+    channels=1,
+    rate_hz=20,
+    echo=EchoSpec(samples=400, sampling_hz=8e6, transducer_hz=2.25e6, delay_us=9),
+)
 
 
 def measured(recording, amode="features: [thickness]"):
@@ -51,3 +61,19 @@ def moved(line, shift, stretch):
     samples = np.arange(len(line))
     offset = line.mean()
     return np.sinc(((samples - shift) / stretch)[:, None] - samples) @ (line - offset) + offset
+
+
+def errors_in_samples(line):
+    """Trained on one motion of this line, and measured on another."""
+    phase = np.linspace(0, 2 * np.pi, 24)
+
+    def frames(shifts, stretches):
+        return np.array([[moved(line, *each)] for each in zip(shifts, stretches, strict=True)])
+
+    training = frames(6 * np.sin(2 * phase), 1 + 0.06 * np.sin(phase))
+    source = measured(Recording.from_arrays({WULPUS: training}))
+    stretches = 1 + 0.05 * np.sin(phase + 2)
+    test = frames(5 * np.sin(3 * phase + 1), stretches)
+    rest_mm = source.settings.lower_mm[0] - source.settings.upper_mm[0]
+    found_mm = thickness_of(source, test, WULPUS.times_ns(0, len(test)))
+    return (found_mm - stretches * rest_mm) / WULPUS.echo.mm_per_sample
