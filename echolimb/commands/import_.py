@@ -13,6 +13,7 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 _ECHO_KEYS = ("sampling_hz", "transducer_hz", "delay_us", "channels")
 _SPAN_KEYS = ("trim_share", "trim_start_s", "trim_end_s", "keep_labels", "keep_trials")
 _MOST_LISTED = 24
+_MOST_CHARACTERS = 220
 
 
 @click.command("import")
@@ -192,11 +193,14 @@ def _describe(report: "ImportReport") -> None:
     terminal.say(f"Labels: {_listed(labels)}")
     terminal.say(f"Trials: {_listed(report.trials)}")
     if report.left_out:
-        terminal.say(f"Left out: {_listed(report.left_out)}")
+        hint = ". To use one, add --target, --signal or --label-column." * (
+            "table" in report.formats
+        )
+        terminal.say(f"Left out: {_listed(report.left_out)}{hint}")
     for note in report.notes:
         terminal.say(f"Note: {note}")
 
 
 def _listed(items: list[str]) -> str:
     more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
-    return (", ".join(items[:_MOST_LISTED]) or "none") + more
+    return (", ".join(item[:_MOST_CHARACTERS] for item in items[:_MOST_LISTED]) or "none") + more

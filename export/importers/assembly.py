@@ -62,7 +62,12 @@ class Timeline:
             layers += _spans(group, from_s - zero_s, self.end_ns, end_ns, notes)
         self.spans += flatten(layers)
         for start_ns, track in zip(starts_ns, tracks, strict=True):
-            self.tracks.setdefault(track.plan.name, []).append((start_ns, track))
+            placed = self.tracks.setdefault(track.plan.name, [])
+            # A stream that does not fill its takes has a gap between them.
+            hole_ns = start_ns - placed[-1][0] - placed[-1][1].clock.end_ns if placed else 0
+            if lost := round(hole_ns * track.clock.rate_hz / NS_PER_S):
+                track.clock.gaps[0] = lost
+            placed.append((start_ns, track))
         self.end_ns = end_ns
 
     def add_events(self, origin: str, events: Sequence[Event], notes: list[str]) -> None:

@@ -116,7 +116,8 @@ def stamped_clock(
         # Each run's ends are uncertain by the stamps' own rounding or jitter.
         doubt_s = _jitter(stamps, step, longest) * scale * math.sqrt(len(runs))
         doubt = doubt_s / elapsed_s + 1e-9
-        measured_hz = steps / elapsed_s
+        is_coarse = repeats and stamps.rows <= _SAMPLED_STEPS and len(runs) == 1
+        measured_hz = 1 / (step * scale) if is_coarse else steps / elapsed_s
         if stated_hz and abs(measured_hz / stated_hz - 1) > RATE_TOLERANCE + doubt:
             shown_hz = measured_hz
         rate_hz = stated_hz or _roundest(measured_hz, min(doubt, 0.005))
@@ -164,19 +165,40 @@ def _first_steps(stamps: Spool) -> Array:
 def _usual_step(stamps: Spool) -> tuple[float, float, bool]:
     """The mean step, the longest that is not a gap, and whether stamps repeat."""
     steps = _first_steps(stamps)
-    rising = steps[steps > 0]
-    if not len(rising):
+    rises = np.flatnonzero(steps > 0)
+    if not len(rises):
         return 0.0, 0.0, False
-    usual = float(np.quantile(rising, 0.5, method="lower"))
     repeats = bool(np.count_nonzero(steps == 0) > len(steps) / 100)
-    low, high = np.quantile(rising, [0.1, 0.9], method="nearest")
-    # Stamps that are rounded, or taken on arrival, wander; a gap must stand clear of that.
-    wanders = len(rising) >= 20 and high - low > usual / 4
-    longest = max(usual * 1.5, (high + (high - low)) * 1.25 if wanders or repeats else 0)
+    longest = _longest_step(steps, repeats)
+    if not repeats or len(rises) < 2:
+        return float(steps[(steps >= 0) & (steps <= longest)].mean()), longest, repeats
+    # Each rise is shared among the rows that follow it. The last stamp may have had more rows.
+    leaps, rows = steps[rises[:-1]], np.diff(rises)
+    is_no_gap = (leaps <= longest) | (leaps / rows <= 2 * np.median(leaps / rows))
+    return float(leaps[is_no_gap].sum() / rows[is_no_gap].sum()), longest, repeats
+
+
+def _longest_step(steps: Array, repeats: bool) -> float:
+    rising = steps[steps > 0]
+    usual = float(np.quantile(rising, 0.5, method="lower"))
+    multiples = rising / usual
+    if not repeats and np.abs(multiples - np.rint(multiples).clip(min=1)).max() < 0.02:
+        # Whole milliseconds at 960 Hz step by two now and then, at even intervals; losses do not.
+        intervals = np.diff(np.flatnonzero(multiples > 1.5))
+        is_even = (
+            len(intervals) >= 10 and np.mean(np.abs(intervals - np.median(intervals)) <= 1) > 0.95
+        )
+        is_last_digit = abs(math.log10(usual) - round(math.log10(usual))) < 0.01
+        longest = usual * (2.5 if is_even and is_last_digit else 1.5)
+    else:
+        # Stamps that are rounded, or taken on arrival, wander; a gap must stand clear of that.
+        low, high = np.quantile(rising, [0.1, 0.9], method="nearest")
+        wanders = repeats or (len(rising) >= 20 and high - low > usual / 4)
+        longest = max(usual * 1.5, float(2 * high - low) * 1.25 if wanders else 0)
     pauses = rising[rising > longest]
     if len(pauses) >= max(20, len(steps) / _LONGEST_BURST) and pauses.sum() > 0.8 * rising.sum():
-        longest = 3 * float(np.median(pauses))  # rows arrive in bursts
-    return float(steps[(steps >= 0) & (steps <= longest)].mean()), float(longest), repeats
+        return 3 * float(np.median(pauses))  # rows arrive in bursts
+    return longest
 
 
 def _jitter(stamps: Spool, step: float, longest: float) -> float:

@@ -152,7 +152,7 @@ class _Import:
         if labelled:
             finest = max(labelled, key=lambda staged: staged.rows)
             events.append((finest.events_from_s, finest.events))
-        if len(labelled) > 1:
+        if len({frozenset((e.label, e.trial) for e in s.events) for s in labelled}) > 1:
             self.notes.append("Of several tables with labels or trials, the longest gave them.")
         tracks.sort(key=lambda track: plan.order.index(track.plan.name))
         has_trials = any(event.trial for _, group in events for event in group)

@@ -88,7 +88,7 @@ class ImportMap(Struct, frozen=True, kw_only=True):
 
 def map_beside(table: Path) -> Path:
     """Where `export` writes a table's map, and where `import` looks for one."""
-    return table.with_name(f"{table.stem}.map.yaml")
+    return table.with_name(f"{table.name}.map.yaml")
 
 
 def load_map(path: Path) -> ImportMap:

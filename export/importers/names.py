@@ -1,5 +1,6 @@
 """What a column's heading says, and finding the columns that a flag or a map names."""
 
+import difflib
 import fnmatch
 import re
 import unicodedata
@@ -28,6 +29,8 @@ _EMG = re.compile(r"s?_?emg")
 _AMODE = re.compile(r"a_?mode")
 _RANGE = re.compile(r"(.*?)\[?(\d{1,9})(?:\s*(?:-|\.\.|:)\s*(\d{1,9}))?\]?")
 
+_MOST_SUGGESTED = 20
+
 Place = tuple[Table, int]
 
 
@@ -45,7 +48,7 @@ def split_unit(heading: str) -> tuple[str, str]:
     heading = " ".join(heading.split())
     if match := _BRACKETED_UNIT.fullmatch(heading):
         unit = (match[2] or match[3]).strip()
-        if not unit.isdigit():
+        if any(character.isalpha() or character in "%\N{DEGREE SIGN}" for character in unit):
             return match[1], time_unit(unit) or standard_unit(unit)
     if match := _TRAILING_UNIT.fullmatch(heading):
         if is_time(match[1]) and (seconds := time_unit(match[2])):
@@ -121,7 +124,8 @@ def _not_found(places: list[Place], selector: str) -> InputError:
     origins = " and ".join(dict.fromkeys(table.origin for table, _ in places))
     columns = [table.columns[index] for table, index in places]
     names = list(dict.fromkeys(c.variable or c.name for c in columns if c.name))
-    hint = suggest(selector, names[:60]) if names else ""
+    close = difflib.get_close_matches(selector, names[:2000], n=1)
+    hint = suggest(selector, close or names[:_MOST_SUGGESTED]) if names else ""
     return InputError(
         f"There is no column '{selector.strip()}' in {origins}."
         f" {hint} Columns can also be named by number, from 1 to {len(places)}.".replace("  ", " ")

@@ -12,7 +12,7 @@ from export.importers.map_file import EchoMap, ImportMap, StreamMap
 from export.importers.names import Place
 from export.importers.source import AMODE, EMG, LEFT_OUT, Table, Use
 from firmware_bridge.errors import InputError, suggest
-from firmware_bridge.streams import EchoSpec, StreamKind, StreamRole
+from firmware_bridge.streams import MAX_CHANNELS, EchoSpec, StreamKind, StreamRole
 from runtime.recording.reader import natural_order
 from runtime.units import conversion_factor, standard_unit
 
@@ -68,7 +68,7 @@ def plan_streams(tables: Sequence[Table], how: ImportMap) -> Plan:
         for table, index in _special(tables, key, selector, fits, claimed):
             setattr(plans[table], key, index)
             claimed.add((table, index))
-    defaults = _default_streams(tables, wanted, claimed, notes)
+    defaults = _default_streams(tables, how, wanted, claimed, notes)
     extras = [] if how.streams else [entry for entry in defaults if entry[2].role == "aux"]
     wanted = [entry for entry in defaults if entry[2].role != "aux"] + wanted + extras
 
@@ -90,7 +90,7 @@ def plan_streams(tables: Sequence[Table], how: ImportMap) -> Plan:
 
 def default_stream_names(tables: Sequence[Table], how: ImportMap) -> frozenset[str]:
     """The sEMG and A-mode streams that these tables would give, were they imported alone."""
-    found = {name for name, _, _ in _default_streams(tables, [], set(), [])}
+    found = {name for name, _, _ in _default_streams(tables, how, [], set(), [])}
     asked = {"emg": how.emg, "amode": how.amode}
     asked |= {name: stream.columns for name, stream in how.streams.items()}
     asked |= {selector: (selector,) for selector in how.targets + how.signals}
@@ -180,20 +180,21 @@ def _special(
 
 
 def _default_streams(
-    tables: Sequence[Table], named: _Wanted, claimed: set[Place], notes: list[str]
+    tables: Sequence[Table], how: ImportMap, named: _Wanted, claimed: set[Place], notes: list[str]
 ) -> _Wanted:
+    unnamed, what = (AMODE, "A-mode") if how.echo.sampling_hz else (EMG, "sEMG")
     named_kinds = {details.kind for _, _, details in named} - {"scalar"}
     groups: dict[tuple[Table, Use], list[Place]] = {}
     for table in tables:
         for index, column in enumerate(table.columns):
             use = column.use or _use_by_name(column.name)
             if not column.name and column.use is None and not named_kinds:
-                use = LEFT_OUT if column.is_text or column.only_rises else EMG
+                use = LEFT_OUT if column.is_text or column.only_rises else unnamed
             if use.stream and use.kind not in named_kinds and (table, index) not in claimed:
                 groups.setdefault((table, use), []).append((table, index))
                 if not column.name and column.use is None:
                     notes.append(
-                        "Columns with no heading were taken as sEMG. To choose, add --emg COLUMNS."
+                        f"Columns with no heading were taken as {what}; --{use.stream} chooses."
                     )
     return [
         (use.stream, _by_number(places), StreamMap(columns=(), kind=use.kind, role=use.role))
@@ -239,7 +240,12 @@ def _stream(
         unit, factors = _common_unit(table, columns, unit)
     headings = tuple(table.columns[index].name for index in columns)
     echo = _echo(table, headings, details.echo or how.echo) if kind == "amode" else None
-    is_named = all(headings) and not echo and headings != (name,)
+    if (channels := len(columns) // (echo.samples if echo else 1)) > MAX_CHANNELS:
+        raise InputError(
+            f"{table.origin} would give '{name}' {channels} channels, and the limit is"
+            f" {MAX_CHANNELS}. A table needs a row for each sample and a column for each channel."
+        )
+    is_named = all(headings) and not echo and (kind == "emg" or len(headings) > 1)
     unscaled = set(factors) == {1.0} and not details.offset
     return StreamPlan(
         name=name,

@@ -99,7 +99,8 @@ def array_reader(arrays: Sequence[Array]) -> RowReader:
             numbers = np.empty((stop - start, len(numeric)))
             for at, index in enumerate(numeric):
                 part, column = places[index]
-                numbers[:, at] = part[start:stop, column]
+                with np.errstate(invalid="ignore"):  # a signalling NaN
+                    numbers[:, at] = part[start:stop, column]
             texts = [places[index][0][start:stop, places[index][1]] for index in textual]
             yield Rows(numbers, texts, stop / count)
 

@@ -138,7 +138,7 @@ def _by_pattern(
         groups.setdefault((trial, label), {}).setdefault(
             index if how.join == "time" else 0, []
         ).append(path)
-    rules = how.spans
+    rules, trial_names = how.spans, _trial_names(paths)
     takes = []
     for trial, label in sorted(groups, key=lambda key: list(map(natural_order, key))):
         if trial and not is_listed(trial, rules.keep_trials):
@@ -159,7 +159,7 @@ def _by_pattern(
             continue
         if trial and len(first) > 1:
             notes.append("Files with the same label and trial in their paths count as one trial.")
-        takes += [Take((path,), label, trial, _trial_name(path, paths)) for path in first]
+        takes += [Take((path,), label, trial, trial_names[path]) for path in first]
     if not takes:
         raise InputError("No file has a label and trial that is to be kept. Check what is kept.")
     return takes
@@ -179,15 +179,18 @@ def _by_content(
             seen |= streams
         else:
             return [Take(tuple(paths))]
-    return [Take((path,), fallback_trial=_trial_name(path, paths)) for path in paths]
+    return [Take((path,), fallback_trial=name) for path, name in _trial_names(paths).items()]
 
 
-def _trial_name(path: Path, paths: Sequence[Path]) -> str:
-    """The file's name, with as much of its path as tells it from its namesakes."""
-    if len(paths) == 1:
-        return ""
-    namesakes = [other.absolute() for other in paths if other.stem == path.stem]
-    if len(namesakes) == 1:
-        return path.stem
-    relative = path.absolute().relative_to(os.path.commonpath(namesakes))
-    return (relative.with_suffix("") if relative.parent.name else relative).as_posix()
+def _trial_names(paths: Sequence[Path]) -> dict[Path, str]:
+    """Each file's name, with as much of its path as tells it from its namesakes."""
+    by_stem: dict[str, list[Path]] = {}
+    for path in paths:
+        by_stem.setdefault(path.stem, []).append(path)
+    names = {path: path.stem if len(paths) > 1 else "" for path in paths}
+    for namesakes in (group for group in by_stem.values() if len(group) > 1):
+        shared = os.path.commonpath([path.absolute() for path in namesakes])
+        for path in namesakes:
+            own = path.absolute().relative_to(shared)
+            names[path] = (own.with_suffix("") if own.parent.name else own).as_posix()
+    return names

@@ -61,11 +61,15 @@ class Overview:
         return NS_PER_S / self.spec.rate_hz / (self._end_ns - self._start_ns) * _MOST_COLUMNS
 
     def _envelopes(self, frames: Array) -> Array:
-        from scipy.signal import hilbert
-
-        assert self.spec.echo is not None
-        if len(frames) and not self.spec.echo.is_envelope:
-            frames = np.abs(hilbert(frames - frames.mean(axis=-1, keepdims=True)))
+        echo = self.spec.echo
+        assert echo is not None
+        if not echo.is_envelope:
+            # The transducer's band only, and padded so that the pulse does not wrap to the bottom.
+            hz = np.fft.fftfreq(2 * echo.samples, 1 / echo.sampling_hz)
+            centre_hz = min(echo.transducer_hz, 0.4 * echo.sampling_hz)
+            band = np.exp(-(((hz - centre_hz) / (0.5 * centre_hz)) ** 2)) * (hz > 0)
+            spectra = np.fft.fft(frames - frames.mean(axis=-1, keepdims=True), len(hz))
+            frames = np.abs(np.fft.ifft(spectra * band))[..., : echo.samples]
         step = -(-frames.shape[-1] // _MOST_DEPTHS)
         return np.maximum.reduceat(frames, np.arange(0, frames.shape[-1], step), axis=-1).astype(
             np.float32

@@ -23,7 +23,7 @@ _FORMATS = (".png", ".svg", ".pdf")
 _MOST_CHANNELS = {"emg": 64, "amode": 8, "scalar": 32}
 _MOST_STREAMS = 16
 _MOST_LEGEND_ENTRIES = 24
-_M_MODE_RANGE_DB = 45
+_M_MODE_RANGE_DB = 50
 _INK, _GAP, _REST_GREY = "#1f3a5f", "#f6d5d0", "#d9d9d9"
 # Users' text is never read as mathematics.
 _STYLE = {
@@ -190,7 +190,11 @@ def _draw_stacked(panel: Axes, view: Overview, window_s: tuple[float, float]) ->
         np.quantile(np.abs(v - m), 0.995) for v, m in zip(known, middles, strict=True) if len(v)
     ]
     spacing = float(f"{2 * np.quantile(reaches or [0], 0.75):.2g}") or 1.0
-    for channel, (times_s, values) in enumerate(traces):
+    # The quietest are drawn last, so that a loud channel hides none.
+    for channel in np.argsort(
+        [-float(np.std(values)) if len(values) else 0.0 for values in known]
+    ).tolist():
+        times_s, values = traces[channel]
         colour = (_INK, "#3f7cac")[channel % 2]
         panel.plot(
             times_s, (values - middles[channel]) / spacing - channel, color=colour, linewidth=0.5

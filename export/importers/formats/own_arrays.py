@@ -7,7 +7,6 @@ import msgspec
 from export.exporters.array_names import HEADER, SPAN_FIELDS, TIME_SUFFIX, array_names
 from export.exporters.values import physical_clip
 from export.importers.formats.variables import Variables, columns_of, text
-from export.importers.labels import label_text
 from export.importers.limits import read_as
 from export.importers.source import TIME_S, Column, Event, Source, Table, Use, array_reader
 from runtime.recording.contents import Header
@@ -52,5 +51,5 @@ def read(path: Path, kind: str, variables: Variables) -> Source:
             ),
             strict=True,
         ):
-            source.events.append(Event(start_s, end_s, label_text(label), label_text(trial)))
+            source.events.append(Event(float(start_s), float(end_s), str(label), str(trial)))
     return source

@@ -5,6 +5,7 @@ import re
 
 from export.importers import names
 from export.importers.source import Column, Source, Table
+from export.importers.tables.clock_text import is_clock
 from export.importers.tables.layout import Layout
 from export.importers.tables.lines import Lines, mend
 from export.importers.tables.numbers import is_missing
@@ -39,6 +40,8 @@ def stated_rate_hz(layout: Layout) -> float | None:
 
 def _column(layout: Layout, index: int, origin: str, notes: list[str]) -> Column:
     if not layout.heading:
+        if layout.is_text[index] and any(map(is_clock, layout.sample[0][index : index + 1])):
+            return Column("time", is_text=True)
         return Column("", is_text=layout.is_text[index], only_rises=_only_rises(layout, index))
     name, unit = names.split_unit(mend(layout.heading[index], origin, notes))
     if not unit and index < len(layout.units) and not is_missing(layout.units[index]):

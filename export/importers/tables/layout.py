@@ -51,7 +51,10 @@ def split_rows(lines: Sequence[str], separator: str, first_line: int = 1) -> Ite
         if '"' not in line or is_comment(line):
             cells = line.split(None if separator == SPACES else separator)
         else:
-            if line.count('"') % 2 and re.search(f'(^|[{separator}]) *"', line):
+            # A stray quotation mark must not swallow the whole rows that follow it.
+            counts = {near.count(separator) for near in lines[max(start - 1, 0) : start + 2]}
+            is_open = line.count('"') % 2 and (len(counts) > 1 or len(lines) < 3)
+            if is_open and re.search(f'(^|[{separator}]) *"', line):
                 ends = (i for i in range(at, min(at + 20, len(lines))) if lines[i].count('"') % 2)
                 at = next(ends, start) + 1
             text = "\n".join(lines[start:at]).strip(" ")
@@ -85,7 +88,7 @@ def find_layout(origin: str, head: list[str], decimal: str | None) -> Layout:
     # Between spaces, a comment's mark would count as a cell of its own.
     joined = [re.sub(r"^\s*([#%])\s+", r"\1", line) for line in head]
     rows = [row for row in split_rows(joined, separator) if any(row[1])]
-    body = [row for row in rows if not is_comment(head[row[0] - 1])]
+    body = _without_comments(rows, head)
     last_rows = _some([cells for _, cells in reversed(body)])
     typical = [cells for cells in last_rows if any(map(_is_value, cells))]
     if not typical:
@@ -95,11 +98,18 @@ def find_layout(origin: str, head: list[str], decimal: str | None) -> Layout:
     start = next((i for i, row in enumerate(body) if _is_data(row[1], holds_values)), None)
     if start is None:
         raise InputError(f"{origin} has no rows of numbers. Is it the right file?")
-    if start + 1 < len(body) and _is_numbered_heading(body[start][1], body[start + 1][1]):
+    has_names = any(any(map(_is_known, cells[:50])) for _, cells in body[:start])
+    if (
+        not has_names
+        and start + 1 < len(body)
+        and _is_numbered_heading(body[start][1], body[start + 1][1])
+    ):
         start += 1
 
     above = [row for row in rows if row[0] < body[start][0]]
     filled = max(len(trimmed(cells)) for cells in typical if len(cells) == length)
+    if separator == SPACES:
+        above = [(line, _regrouped(joined[line - 1], cells, filled)) for line, cells in above]
     heading_at = _heading_index(above, head, filled)
     heading: list[str] = []
     units: list[str] = []
@@ -109,8 +119,10 @@ def find_layout(origin: str, head: list[str], decimal: str | None) -> Layout:
         for line, cells in above[heading_at + 1 :]:
             if not units and _are_units(cells):
                 units = [cell.strip("()[]") for cell in cells]
-            elif not is_comment(head[line - 1]) and any(map(_is_value, cells)):
-                first_line = line  # a faulty row of data, which the reader will name
+            elif not is_comment(head[line - 1]) and (
+                any(map(_is_value, cells)) or all(map(is_missing, cells))
+            ):
+                first_line = line  # a row of data that is faulty, or all missing
                 break
     sample = _some([cells for line, cells in body if line >= body[start][0]])
     sample = sample[:-1] if len(sample) > 2 else sample  # the last may be cut short
@@ -137,6 +149,18 @@ def find_layout(origin: str, head: list[str], decimal: str | None) -> Layout:
     )
 
 
+def _without_comments(rows: list[Row], head: list[str]) -> list[Row]:
+    """Under a heading that begins with `label`, a row such as `#1,5,7` is no comment."""
+    body: list[Row] = []
+    width = None
+    for line, cells in rows:
+        if not is_comment(head[line - 1]) or len(cells) == width:
+            body.append((line, cells))
+            if names.is_label(cells[0]) or names.is_trial(cells[0]):
+                width = len(cells)
+    return body
+
+
 def _some(rows: list[list[str]]) -> list[list[str]]:
     widest = max(map(len, rows[:10]), default=1)
     return rows[: max(6, _SAMPLED_CELLS // widest)]
@@ -153,7 +177,9 @@ def _separator(head: list[str], decimal: str | None) -> str:
     for separator in _SEPARATORS:
         rows = [cells for _, cells in split_rows([s[:2000] for s in lines[-12:]], separator)]
         if sum(len(cells) > 1 for cells in rows) * 2 >= len(rows):
-            scores[separator] = sum(len(c) for cells in rows for c in cells if _is_value(c))
+            scores[separator] = sum(
+                len(c) for cells in rows if len(cells) > 1 for c in cells if _is_value(c)
+            )
     best = max(scores, key=scores.__getitem__, default=",")
     # One column of decimal commas looks like two columns, except to its heading.
     is_one_column = (
@@ -190,8 +216,19 @@ def _is_numbered_heading(cells: list[str], below: list[str]) -> bool:
     """`time,1,2,3`, or the `0,1,2,3` that pandas writes above a table of fractions."""
     numbers = [cell for cell in cells if is_number(cell)]
     is_named = any(_is_known(c) and c != under for c, under in zip(cells, below, strict=False))
-    counts = len(numbers) > 2 and numbers == [str(n) for n in range(len(numbers))]
-    return is_named or (counts and all("." in cell for cell in trimmed(below)[1:]))
+    runs = ([str(first + n) for n in range(len(numbers))] for first in (0, 1))
+    is_run = len(numbers) > 2 and numbers in runs
+    return (is_named and is_run) or (
+        is_run and numbers[0] == "0" and all("." in cell for cell in trimmed(below)[1:])
+    )
+
+
+def _regrouped(line: str, cells: list[str], width: int) -> list[str]:
+    """Between spaces, `EMG 1 (mV)` looks like three headings."""
+    for gap in (r"\s{2,}|\t", r"\s+(?![(\[\s])", r"\s+(?![(\[\s\d])"):
+        if len(cells) > width and len(grouped := re.split(gap, line.strip())) == width:
+            return grouped
+    return cells
 
 
 def _without_mark(cells: list[str]) -> list[str]:

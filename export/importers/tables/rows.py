@@ -11,12 +11,13 @@ import numpy as np
 from export.importers.source import Rows
 from export.importers.tables.layout import SPACES, Layout, is_comment, split_rows, trimmed
 from export.importers.tables.lines import Batch, Lines, has_undecoded, mend
-from export.importers.tables.numbers import AmbiguousNumberError
+from export.importers.tables.numbers import AmbiguousNumberError, is_number
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array
 
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _SMALLEST_HALVED = 200  # lines
+_LEAST_ALIKE = 30  # rows
 
 
 class RowParser:
@@ -205,4 +206,12 @@ class RowParser:
         if last in textual:
             is_begun = before[last].startswith(cells[last]) and before[last] != cells[last]
             return is_begun and not cells[last].isdigit()
-        return last in numeric and cells[last].endswith(("-", "+", "e", "E"))
+        # Where every number has as many decimals, one with fewer has lost some.
+        sample = [row[last] for row in self._layout.sample[:-1] if len(row) > last]
+        places = {
+            len(cell.partition(self._layout.style.decimal)[2]) for cell in (*sample, before[last])
+        }
+        own = len(cells[last].partition(self._layout.style.decimal)[2])
+        is_short = len(sample) >= _LEAST_ALIKE and len(places) == 1 and own < min(places) > 1
+        is_unfinished = cells[last].endswith(("-", "+", "e", "E"))
+        return last in numeric and (is_unfinished or (is_short and is_number(cells[last])))
