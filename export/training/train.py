@@ -66,7 +66,7 @@ def train(
     by_trial = None
     is_flattered = (validation.split if validation else recipe.protocol.split) in _FLATTERING_SPLITS
     if is_flattered:
-        plain = msgspec.structs.replace(recipe.protocol, split="leave_trials_out", max_folds=5)
+        plain = msgspec.structs.replace(recipe.protocol, split="leave_trials_out")
         plain_recipe = msgspec.structs.replace(recipe, protocol=plain)
         by_trial = cross_validate(plain_recipe, table, targets, progress, jobs)
     prepared, sweep = at_chosen_window(prepared, recordings, progress)

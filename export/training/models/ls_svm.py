@@ -17,7 +17,8 @@ from firmware_bridge.streams import Array
 from runtime.model.graphs import Branch
 
 _ROWS_AT_ONCE = 2048
-# Near-copies among the centres would otherwise get weights that cancel only in double precision.
+_SINGLE, _DOUBLE = 1, 11  # ONNX's numbers for these types
+# Near-copies among the centres would otherwise make their kernel singular.
 _JITTER = 1e-3
 
 
@@ -32,7 +33,7 @@ class LeastSquaresSvm(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
     def fit(self, features: Array, y: Array) -> Self:
         count, self.n_features_in_ = features.shape
         self.target_shape_ = np.shape(y)[1:]
-        self.gamma_ = 1 / (2 * self.width**2 * self.n_features_in_)
+        self.gamma_ = float(np.float32(0.5 / self.width**2 / self.n_features_in_))  # as stored
         kept = np.linspace(0, count - 1, min(count, self.support_vectors)).round().astype(int)
         self.centres_ = features[kept]
         solve = self._solve_exactly if len(kept) == count else self._solve_on_centres
@@ -45,12 +46,21 @@ class LeastSquaresSvm(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
 
     def branch(self, source: str, output: str) -> Branch:
         branch = Branch(output, len(self.bias_))
-        add, gamma = branch.add, self.gamma_
-        lengths = add("ReduceSum", add("Mul", source, source), np.array([1]))
-        cross = add("MatMul", source, 2 * gamma * self.centres_.T)
-        near = add("Sub", cross, gamma * np.square(self.centres_).sum(axis=1))
-        kernel = add("Exp", add("Sub", near, add("Mul", lengths, np.array([gamma]))))
-        return branch.end(add("Add", add("MatMul", kernel, self.weights_), self.bias_))
+        add = branch.add
+
+        def double(values: str | Array) -> str:
+            """Large weights of both signs cancel, which single precision cannot follow."""
+            return add("Cast", values, to=_DOUBLE)
+
+        def squared_lengths(vectors: str, axis: int) -> str:
+            return add("ReduceSum", add("Mul", vectors, vectors), np.array([axis]))
+
+        rows, centres = double(source), double(self.centres_.T)
+        cross = add("MatMul", add("Add", rows, rows), centres)
+        near = add("Sub", add("Sub", cross, squared_lengths(centres, 0)), squared_lengths(rows, 1))
+        kernel = add("Exp", add("Mul", near, double(np.array([self.gamma_]))))
+        values = add("Add", add("MatMul", kernel, double(self.weights_)), double(self.bias_))
+        return branch.end(add("Cast", values, to=_SINGLE))
 
     def _kernels(self, features: Array) -> Iterator[tuple[slice, Array]]:
         for start in range(0, len(features), _ROWS_AT_ONCE):

@@ -19,6 +19,7 @@ _MOST_WEIGHTS = 2000  # for Levenberg-Marquardt, whose every step costs the cube
 _FIRST_DAMPING, _MOST_DAMPING = 0.01, 1e8
 _LEAST_GAIN = 1e-4  # of the loss, in one Levenberg-Marquardt step
 _FIRST_RATE, _MOMENTUM = 0.05, 0.9
+_LEAST_DESCENT, _PATIENCE = 0.002, 100  # of the loss, in so many steps of gradient descent
 
 
 class Network(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -133,7 +134,12 @@ class Network(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Gradient descent with momentum. A step that raises the loss is undone and halved."""
         loss, gradient = self._gradient(parameters, features, y)
         rate, velocity = _FIRST_RATE, np.zeros(len(parameters))
-        for _ in range(self.iterations):
+        earlier_loss = np.inf
+        for step in range(self.iterations):
+            if step % _PATIENCE == 0:
+                if loss > (1 - _LEAST_DESCENT) * earlier_loss:
+                    break
+                earlier_loss = loss
             velocity = _MOMENTUM * velocity - rate * gradient
             new_loss, new_gradient = self._gradient(parameters + velocity, features, y)
             if new_loss < loss:
