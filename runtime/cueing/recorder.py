@@ -73,7 +73,9 @@ class Recorder:
         self._reason = ""
         self._since_ns: int | None = None
         self._spoilt_in_a_row = 0
-        self._begun: set[str] = set()
+        self._rates_hz = {spec.name: spec.rate_hz for spec in streams}
+        self._written_until_ns: dict[str, int] = {}
+        self._interrupted: set[str] = set()  # streams whose board has failed since their last block
         self._complaints: set[str] = set()
 
     def step(
@@ -122,17 +124,27 @@ class Recorder:
     ) -> None:
         self._gaps.observe(blocks, devices)
         self.recent.add(blocks)
+        if self.started_ns is not None:
+            output.blocks += map(self._with_true_loss, blocks)
         for status in devices:
             if status.fault:
                 self.recent.forget(status.streams)
+                self._interrupted.update(status.streams)
             news = f"is {status.fault}: {status.reason}" if status.fault else "is back."
             output.notices.append(f"'{status.device}' {news}")
-        for block in blocks if self.started_ns is not None else ():
-            if block.stream not in self._begun:  # what was lost before the start is not missed
-                self._begun.add(block.stream)
-                block = dataclasses.replace(block, lost=0)
-            self.lost[block.stream] += block.lost
-            output.blocks.append(block)
+
+    def _with_true_loss(self, block: Block) -> Block:
+        """Nothing is missed before the start, and a reopened board does not know what it missed."""
+        name = block.stream
+        if name not in self._written_until_ns:
+            block = dataclasses.replace(block, lost=0)
+        elif name in self._interrupted:
+            gap_s = (int(block.times_ns[0]) - self._written_until_ns[name]) / NS_PER_S
+            block = dataclasses.replace(block, lost=max(round(gap_s * self._rates_hz[name]) - 1, 0))
+        self._interrupted.discard(name)
+        self._written_until_ns[name] = block.end_ns
+        self.lost[name] += block.lost
+        return block
 
     def _advance(self, now_ns: int, output: Output) -> None:
         assert self._since_ns is not None

@@ -69,6 +69,7 @@ def test_a_take_spoilt_by_unplugging_is_redone_once_the_board_is_back(tmp_path):
     assert [span.label for span in recording.spans] == ["rest", "power"]
     times_s, _ = recording.read("emg")
     assert np.diff(times_s).max() > 2
+    assert recording.summary.lost["emg"] == pytest.approx(250 * np.diff(times_s).max(), abs=2)
     for span in recording.spans:
         inside = (times_s >= span.start_ns / 1e9) & (times_s < span.end_ns / 1e9)
         assert inside.sum() == pytest.approx(0.8 * 250, abs=2)
