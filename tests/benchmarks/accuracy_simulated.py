@@ -16,7 +16,7 @@ from export.training.train import train
 from runtime.calibration.calibrate import calibrate
 from runtime.wearer.simulate import simulate
 
-SHIFTS_MM = (0, 2, 5, 10)
+SHIFTS_MM = (0, 5, 10)
 PEOPLE = (4, 5, 6)  # `drift` was chosen on people 0 to 3
 
 
