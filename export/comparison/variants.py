@@ -13,7 +13,7 @@ from export.comparison.results import MODALITY_NAMES, Modality
 from export.training.preparation import MAX_FEATURES, Prepared
 from export.training.splits import postures
 from firmware_bridge.errors import InputError
-from firmware_bridge.streams import Array, StreamSpec
+from firmware_bridge.streams import Array
 from runtime.features.layout import Channel, Layout
 from runtime.features.settings import EchoSettings, EmgSettings, Input
 from runtime.features.table import FeatureTable, feature_table
@@ -49,10 +49,8 @@ class Variant:
         return dataclasses.replace(narrow, amplitude=amplitude)
 
 
-def modality_of(spec: StreamSpec) -> Modality:
-    """Scalar signals are taken for ultrasound tracks, unless they are named as sEMG."""
-    is_emg = spec.kind == "emg" or (spec.kind == "scalar" and spec.name.lower().startswith("emg"))
-    return "emg" if is_emg else "ultrasound"
+def modality_of(source: Input) -> Modality:
+    return "emg" if source.is_emg else "ultrasound"
 
 
 def modalities(layout: Layout, table: FeatureTable) -> list[Variant]:
@@ -198,7 +196,7 @@ def _nearest(times_s: Array, wanted_s: Array) -> Array:
 def _channels(layout: Layout) -> dict[Modality, list[Channel]]:
     found: dict[Modality, list[Channel]] = {"emg": [], "ultrasound": []}
     for index, source in enumerate(layout.inputs):
-        found[modality_of(source.stream)] += sorted(layout.channels_of(index))
+        found[modality_of(source)] += sorted(layout.channels_of(index))
     return {modality: channels for modality, channels in found.items() if channels}
 
 

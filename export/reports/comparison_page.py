@@ -181,7 +181,7 @@ def _method(comparison: Comparison, evidence: Evidence) -> list[str]:
     design = [_DESIGNS[comparison.study]] * (len(comparison.conditions) > 1)
     paragraphs, found = [" ".join([*design, f"Protocol: {comparison.protocol}"])], []
     for modality in evidence.features:
-        names = [i.stream.name for i in evidence.inputs if modality_of(i.stream) == modality]
+        names = [i.stream.name for i in evidence.inputs if modality_of(i) == modality]
         streams = f"stream{'s' * (len(names) > 1)} {' and '.join(names)}"
         found.append(f"The {MODALITY_NAMES[modality]} came from the {streams}.")
     for role, model in (("classifier", recipe.classifier), ("regressor", recipe.regressor)):
