@@ -25,6 +25,8 @@ def read(lines: Lines, layout: Layout) -> Source:
     columns = [_column(layout, index, lines.origin, notes) for index in range(layout.width)]
     if layout.title_lines:
         notes.append(f"Lines above the table were skipped ({layout.title_lines}).")
+    if layout.style.is_assumed and layout.separator != ",":
+        notes.append("1.234 was read as a fraction. If it means 1234, add --decimal comma.")
     if rate_hz := stated_rate_hz(layout):
         notes.append(f"A line above the table gives the rate as {rate_hz:g} Hz.")
     table = Table(lines.origin, columns, RowParser(lines, layout, notes).read, rate_hz)

@@ -9,7 +9,8 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array
 
 _CLOCK = re.compile(
-    r"\s*(?:(?P<date>\d{1,4}[-./]\w{1,3}[-./]\d{1,4}|\d{1,4} days?),?[T ]+)?"
+    r"\s*(?:(?P<date>\d{1,4}[-./]\w{1,3}[-./]\d{1,4}|\d{1,4} days?"
+    r"|(?:\d{1,2} [a-z]{3,9}\.?|[a-z]{3,9}\.? \d{1,2},?) \d{4}),?[T ]+)?"
     r"(?:(?P<h>\d{1,4}):)?(?P<m>\d{1,4}):(?P<s>\d{1,2})(?:[.,:](?P<fraction>\d{1,12}))?"
     r"\s*(?P<half>[ap])?(?:\.?m\.?)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?\s*",
     re.IGNORECASE | re.ASCII,

@@ -257,7 +257,7 @@ def _are_units(cells: list[str]) -> bool:
     units = [cell.strip("()[]") for cell in cells if cell]
     if any(map(_is_known, cells)) or any(len(unit) > 12 or is_number(unit) for unit in units):
         return False
-    return all(cell[0] in "([" for cell in cells if cell) or any(
+    return all(cell[0] in "([" or cell == "-" for cell in cells if cell) or any(
         names.time_unit(unit)
         or any(conversion_factor(unit, base) for base in ("V", "deg", "Nm", "mm", "counts"))
         for unit in units

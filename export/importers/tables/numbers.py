@@ -30,6 +30,7 @@ class AmbiguousNumberError(ValueError):
 class NumberStyle:
     decimal: str = "."
     is_grouped: bool = False  # the other mark is known to group thousands
+    is_assumed: bool = False  # every number with a mark looks like 1.234
 
     def parse(self, cell: str) -> float:
         """NaN for a missing value. Raises ValueError for anything else that is not a number."""
@@ -59,12 +60,14 @@ def find_style(cells: Iterable[str], stated: str | None) -> NumberStyle:
     if stated:
         return NumberStyle("," if stated == "comma" else ".", is_grouped=True)
     votes = {".": 0, ",": 0}
-    is_grouped = False
+    is_grouped = has_points = False
     for text in map(_plain, cells):
+        has_points |= "." in text
         if mark := _decimal_mark(text):
             votes[mark] += 1
             is_grouped |= _OTHER[mark] in text
-    return NumberStyle("," if votes[","] > votes["."] else ".", is_grouped)
+    is_assumed = has_points and not any(votes.values())
+    return NumberStyle("," if votes[","] > votes["."] else ".", is_grouped, is_assumed)
 
 
 def _decimal_mark(text: str) -> str | None:

@@ -100,6 +100,8 @@ SAVED = {
     "sep line": "sep=;\n" + table(";"),
     "group row": "Clock,Muscles,,Joint,Cue,\n" + table(),
     "units row": with_line(table(), 1, "s,,,,,"),
+    "dashes for units": with_line(table(), 1, "-,-,-,-,,"),
+    "month's name": table("\t", time=clock("2024-03-01T10:00:00", "%d %b %Y %H:%M:%S.%f")),
     "blank rows": with_line(with_line(table(), 5, ""), 9, "  ") + ",,,,,\n\n",
     "repeated heading": with_line(table(), 21, ",".join(HEADING)),
     "trailing commas": table(end=",\n"),
@@ -207,6 +209,9 @@ def test_each_flag_that_a_message_names_settles_the_doubt(write, imported):
     assert imported(doubtful, rate_hz=100, decimal="comma").read("emg")[1][0, 0] == np.float32(
         1.234
     )
+    points = write("e.csv", "emg1;emg2\n1.234;1\n2.345;2\n")
+    assert "--decimal comma" in imported(points, rate_hz=100).notes
+    assert imported(points, rate_hz=100, decimal="comma").read("emg")[1][0, 0] == 1234
     sheets = write("c.xlsx", workbook([HEADING, *ROWS], Second=[HEADING, *ROWS[:7]]))
     assert imported(sheets, sheet="second").summary.samples == {"emg": 7}
     counted = write("d.csv", "time,ch1,ch2\n0,1,5\n1,2,6\n2,3,7\n")
