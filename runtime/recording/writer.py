@@ -31,6 +31,7 @@ class RecordingWriter:
     def __init__(self, file: BinaryIO, header: Header, *, indexed: bool = True) -> None:
         """An index lets other tools seek, but grows in memory, so live runs go without one."""
         self.header = header
+        self._is_indexed = indexed
         self._specs = {spec.name: spec for spec in header.streams}
         self._mcap = Writer(file, index_types=IndexType.ALL if indexed else IndexType.NONE)
         self._mcap.start(library="echolimb")
@@ -62,6 +63,9 @@ class RecordingWriter:
     def flush(self) -> None:
         """Hand everything so far to the file, so that it survives if we do not."""
         self._mcap.flush()  # type: ignore[no-untyped-call]
+        if not self._is_indexed:
+            # The library keeps an entry for every chunk, even for an index that it will not write.
+            getattr(self._mcap, "_Writer__chunk_indices", []).clear()
 
     def finish(self) -> None:
         self._mcap.finish()  # type: ignore[no-untyped-call]

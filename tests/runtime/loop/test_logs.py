@@ -1,7 +1,9 @@
 """The run's recording and its black box."""
 
 import errno
+import gc
 import io
+import sys
 import threading
 
 import pytest
@@ -12,8 +14,9 @@ from runtime.control.messages import Request
 from runtime.loop import run_log
 from runtime.loop.black_box import BlackBox
 from runtime.loop.run_log import RunLog
+from runtime.recording.writer import RecordingWriter
 from tests.runtime.loop.live_bench import reaches, running, wait_for
-from tests.runtime.replay.benches import HAND, bench, semg, states
+from tests.runtime.replay.benches import HAND, bench, semg, short, states
 
 
 class Disk(io.FileIO):
@@ -60,6 +63,21 @@ def test_a_stuck_disk_costs_log_data_says_so_and_recovers(model, tmp_path, monke
     summary = echolimb.replay(tmp_path / "run.mcap", model)
     assert summary.duration_s == pytest.approx(5)
     assert any("has gaps" in notice for notice in summary.notices)
+
+
+def test_flushing_a_live_recording_keeps_nothing_in_memory():
+    writer = RecordingWriter(io.BytesIO(), short().header, indexed=False)
+    block = next(short().blocks()).cut(0, 10)
+
+    def allocations_after(flushes):
+        for _ in range(flushes):
+            writer.add_block(block)
+            writer.flush()
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    before = allocations_after(10)
+    assert allocations_after(1000) - before < 500
 
 
 def boxed(folder, opened, **limits):
