@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from firmware_bridge.joints import JointSpec
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S, StreamSpec
+from runtime.control.grip_lock import GraspWatch
 from runtime.control.messages import Event, Inputs, Outputs
 from runtime.control.planner import Planner
 from runtime.control.routes import Routes
@@ -39,6 +40,7 @@ class Controller:
         self.planner = Planner(self.routes, rig.keys.control)
         self.battery = BatteryWatch(streams, rig.keys.safety)
         self.limbs = {name: Limb(rig, name, self.joints) for name in joints}
+        self.grasp = GraspWatch(self.limbs.values())
         self.supervisor = Supervisor(self.limbs, rig.keys.safety, self.routes.open_grip)
         self._decoding = decoder.stream(streams, source)
         self._signals = SignalWatch(decoder.model.card.inputs, self._decoding.matches)
@@ -61,6 +63,7 @@ class Controller:
         concerns += self._buttons.concerns(now_ns)
         requests = [*inputs.requests, *self._buttons.presses(now_ns, inputs.blocks)]
         changes = self.supervisor.judge(now_ns, inputs, requests, concerns, self.planner.is_at_rest)
+        self.grasp.update(now_ns)
         time_s = (now_ns - self._started_ns) / NS_PER_S
         outputs.events = [Event(time_s, state, reason) for state, reason in changes]
         outputs.notices += self.supervisor.reminders(now_ns)
@@ -96,7 +99,7 @@ class Controller:
                 self._advised.add(intent.advice)
                 outputs.notices.append(intent.advice)
             if self._signals.accept(now_ns, intent):
-                self.planner.take(intent)
+                self.planner.take(intent, self.grasp.holds_object)
             else:
                 self.planner.forget()
         concerns = self._signals.concerns(now_ns)

@@ -35,11 +35,22 @@ _OTHER_NAMES = {
     "middle": "middle_flexion",
     "ring": "ring_flexion",
 }
+# The names that a wrist's joint may have, and the motions toward its upper and its lower limit.
+_WRIST_AXES = (
+    (
+        ("wrist_rotation", "wrist_rotator", "forearm_rotation", "pronation"),
+        "pronation",
+        "supination",
+    ),
+    (("wrist_flexion", "wrist_flexor"), "wrist_flexion", "wrist_extension"),
+    (("wrist_deviation",), "radial_deviation", "ulnar_deviation"),
+)
 
 
 def known_grips(rig: Rig, joints: Mapping[str, Joint]) -> dict[str, Grip]:
     """By `label_key`. The rig's grip of a built-in name changes only the joints that it gives."""
     grips = {name: grip for name in _CLOSED_PERCENT if (grip := _built_in(name, joints))}
+    grips |= _wrist_motions(joints)
     for name, angles in rig.keys.grips.items():
         for joint_name, angle_deg in angles.items():
             joint = find_joint(rig, joints, joint_name, "grips", name, joint_name)
@@ -51,6 +62,21 @@ def known_grips(rig: Rig, joints: Mapping[str, Joint]) -> dict[str, Grip]:
                 )
         grips[label_key(name)] = grips.get(label_key(name), {}) | angles
     return {other: grips[name] for other, name in _OTHER_NAMES.items() if name in grips} | grips
+
+
+def closes_hand(label: str) -> bool:
+    """Whether this names a built-in grip other than `open`."""
+    return label_key(label) != OPEN and label_key(label) in {*_CLOSED_PERCENT, *_OTHER_NAMES}
+
+
+def _wrist_motions(joints: Mapping[str, Joint]) -> dict[str, Grip]:
+    motions = {}
+    for joint in joints.values():
+        for names, upward, downward in _WRIST_AXES:
+            if label_key(joint.name) in names and joint.spec.control != "torque":
+                motions[upward] = {joint.name: joint.max_deg}
+                motions[downward] = {joint.name: joint.min_deg}
+    return motions
 
 
 def _built_in(name: str, joints: Mapping[str, Joint]) -> Grip:

@@ -31,6 +31,7 @@ class Routes:
         self._joints = joints
         self._grips = known_grips(rig, joints)
         self.open_grip = self._grips.get(OPEN, {})
+        self.grasping = {name for name, joint in joints.items() if joint.spec.closing}
         self._gestures = {
             label_key(label): self._named_grip(grip, "gestures", label)
             for label, grip in rig.keys.gestures.items()

@@ -3,10 +3,16 @@
 import math
 
 from firmware_bridge.streams import NS_PER_S
+from runtime.model.card import Target
 from runtime.rig.settings import ControlSettings
 
 _SPEED_CUT_OFF_HZ = 1.0
 _CUT_OFF_HZ_PER_SPEED = 3.0  # for a speed of one range a second
+
+
+def share_of(target: Target, value: float) -> float:
+    """Kept within the trained range, beyond which a model is only guessing."""
+    return min(max((value - target.low) / (target.high - target.low), 0.0), 1.0)
 
 
 class Smoother:

@@ -1,7 +1,6 @@
 """Has the virtual wearer do as it is cued."""
 
 from firmware_bridge.streams import NS_PER_MS
-from runtime.cueing.plan import Trace
 from runtime.cueing.recorder import Phase, Status
 from runtime.labels import REST
 from runtime.units import conversion_factor
@@ -25,12 +24,13 @@ class Obeying:
         if cue and cue.traces and now_ns >= self._next_follow_ns:
             self._next_follow_ns = now_ns + _FOLLOW_EVERY_NS
             elapsed_s = status.elapsed_s if is_holding else 0.0
-            self._wearer.follow(now_ns, dict(_goal(trace, elapsed_s) for trace in cue.traces))
+            goals = (wearer_goal(t.target, t.unit, t.at(elapsed_s)) for t in cue.traces)
+            self._wearer.follow(now_ns, dict(goals))
 
 
-def _goal(trace: Trace, elapsed_s: float) -> tuple[str, float]:
+def wearer_goal(target: str, unit: str, value: float) -> tuple[str, float]:
     """The wearer takes degrees and newton metres, and knows a load by its name."""
-    name, value = trace.target.rpartition(".")[2], trace.at(elapsed_s)
-    if to_nm := conversion_factor(trace.unit, "Nm") or conversion_factor(trace.unit, "N"):
+    name = target.rpartition(".")[2]
+    if to_nm := conversion_factor(unit, "Nm") or conversion_factor(unit, "N"):
         return name if name.endswith("torque") else f"{name}_torque", value * to_nm
-    return name, value * (conversion_factor(trace.unit, "deg") or 1.0)
+    return name, value * (conversion_factor(unit, "deg") or 1.0)

@@ -10,7 +10,7 @@ from runtime.safety.states import State
 class Status(msgspec.Struct, frozen=True, kw_only=True):
     state: State
     reason: str
-    gesture: str | None  # the one that won the vote
+    gesture: str | None  # after smoothing and rejection
     confidence: float | None
     values: dict[str, float]  # the model's continuous outputs
     position_deg: dict[str, float]

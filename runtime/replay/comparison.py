@@ -19,7 +19,7 @@ _LONGEST_STEP_S = 0.1
 
 
 class Disagreement(msgspec.Struct, frozen=True):
-    first: str | None  # the gesture that won each model's vote; None where none did
+    first: str | None  # each model's gesture after smoothing; None where it was unsure
     second: str | None
     duration_s: float
 

@@ -52,10 +52,22 @@ class ThumbOrder(msgspec.Struct, frozen=True, kw_only=True):
 
 class ControlSettings(msgspec.Struct, frozen=True, kw_only=True):
     rest_label: str = REST
-    min_confidence: Share = 0.6
-    vote_ms: Annotated[float, Meta(ge=0, le=2000)] = 150.0
+    gesture_smoothing_ms: Annotated[float, Meta(ge=1, le=2000)] = 42.0  # a time constant
+    start_confidence: Share = 0.75
+    keep_confidence: Share = 0.6
+    degraded_confidence: Share = 0.95  # to start, while a channel or a stream is lost
+    least_speed: Annotated[float, Meta(gt=0, le=1)] = 0.15  # of top speed; 1 ignores effort
+    full_speed_effort: Positive = 1.5  # 1 is a typical contraction in training
+    ramp_ms: Annotated[float, Meta(ge=0, le=2000)] = 200.0
+    grip_lock: bool = True
+    unlock_ms: Annotated[float, Meta(ge=0, le=5000)] = 300.0
+    rest_effort: NotNegative = 0.5  # the most that counts as rest, for continuous targets
     smoothing_hz: Positive = 1.0  # the cut-off for a steady target; it rises with speed
     dead_band: Share = 0.01  # of a target's range
+
+    def __post_init__(self) -> None:
+        if self.keep_confidence > self.start_confidence:
+            raise InputError("keep_confidence must not be above start_confidence. Set both.")
 
 
 class SafetySettings(msgspec.Struct, frozen=True, kw_only=True):
