@@ -46,6 +46,8 @@ def flash(
         raise InputError(f"{bundle} holds only a model. Make a bundle with 'echolimb deploy pack'.")
     interfaces = plan_interfaces(manifest, pi)
     notes = interfaces.notes
+    if manifest.machine != "aarch64":
+        notes.append(f"The bundle is for {manifest.machine}, so a Raspberry Pi will refuse it.")
     with open_partition(target) as partition:
         names = partition.names()
         _check_is_boot_partition(partition, target)

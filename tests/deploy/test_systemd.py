@@ -204,6 +204,16 @@ def test_the_software_is_pushed(pi, deploy, bundle):
         )
 
 
+def test_flashing_a_card_in_use_updates_it(cli, pi, bundle):
+    before = running_release(pi)
+    pi.cut_power()
+    cli.ok("deploy", "flash", bundle, pi.boot)
+    pi.start()
+    pi.wait_until_booted()
+    assert "RESULT: installed and ready" in (pi.boot / "echolimb/install.log").read_text()
+    assert running_release(pi) == before + 1
+
+
 def test_files_are_fetched_where_sudo_wants_a_password(pi, tmp_path):
     pi.run("chpasswd", input=f"careful:{PASSWORD}\n")
     for ask, refusal in ((None, "wants a password"), (lambda: "wrong", "incorrect password")):
