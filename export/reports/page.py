@@ -11,7 +11,7 @@ from export.reports.tables import TEXT, Table
 GENERATOR = '<meta name="generator" content="Echolimb">'
 _MOST_ROWS, _MOST_COLUMNS = 60, 16  # the CSV holds the rest
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_ONE_LINE = re.compile(r"[pdnR²)] [=<>] \d|\d %")
+_ONE_LINE = re.compile(r"[pdnR²)] [=<>] \d|\d %|F\(\d+, ")
 _UNPRINTABLE = re.compile(
     r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )

@@ -124,6 +124,24 @@ def test_each_study_has_a_page_with_its_own_axis(tmp_path, study):
     assert axis[study] in Read(path.read_bytes()).figures["scores"]
 
 
+def test_gestures_and_targets_share_a_page_though_a_target_is_missing(tmp_path):
+    def recording(*names):
+        level = np.repeat([1.0, 5.0] * 2, 300)
+        return Recording.from_arrays(
+            {"emg": (level * np.random.default_rng(0).normal(size=1200))[:, None]},
+            rate_hz=200,
+            labels=np.where(level > 1, "power", "rest"),
+            targets=dict.fromkeys(names, level),
+        )
+
+    model, path = tmp_path / "m.onnx", tmp_path / "report.html"
+    echolimb.train(recording("angle", "force"), model, recipe=recipe_file(tmp_path))
+    echolimb.evaluate(model, recording("force"), report=path)
+    figures = Read(path.read_bytes()).figures
+    assert set(figures) == {"confusion", "decisions", "trace", "pca"}
+    assert "force" in figures["trace"]
+
+
 def test_a_dead_sensor_still_gives_a_page(small, tmp_path):
     streams = {"emg": np.random.default_rng(0).normal(size=(800, 2))}
     streams["thickness"] = np.full((800, 1), np.nan)
