@@ -1,4 +1,9 @@
+import contextlib
+
 import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
 
 from echolimb import InputError
 from export.recipes.recipe import load_recipe, recipe_names
@@ -57,3 +62,18 @@ def test_a_built_in_recipe_is_listed_and_prints_as_a_file_that_loads_the_same(na
     printed, built_in = load_recipe(written(tmp_path, cli.ok("recipes", name))), load_recipe(name)
     for key in set(built_in.__struct_fields__) - {"name", "based_on"}:
         assert getattr(printed, key) == getattr(built_in, key)
+
+
+WORDS = st.sampled_from(["emg", "regressor", "protocol", "selection", "type", "c", "window_ms"])
+VALUES = st.recursive(
+    st.none() | st.integers(-1, 500) | st.sampled_from(["ridge", "ls_svm", "", "\0"]),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(WORDS, inner, max_size=2),
+    max_leaves=4,
+)
+
+
+@given(base=st.just("ankle-moment") | VALUES, keys=st.dictionaries(WORDS, VALUES, max_size=2))
+def test_any_change_to_a_recipe_loads_or_is_refused(base, keys, tmp_path):
+    path = written(tmp_path, yaml.safe_dump({"based_on": base, **keys}))
+    with contextlib.suppress(InputError):
+        assert load_recipe(path).regressor
