@@ -19,6 +19,14 @@ from echolimb.terminal import PATH, force_option, json_option, print_json, say, 
     type=PATH,
     help="Where a fault saves the last minutes. By default, in your state folder.",
 )
+@click.option(
+    "--calibrations",
+    metavar="FOLDER",
+    type=PATH,
+    help="Where calibrations are saved. The newest one of --model there is used in its place.",
+)
+# Starts disarmed, leaves the virtual wearer to be directed, and ends when its input closes.
+@click.option("--for-console", is_flag=True, hidden=True)
 @force_option
 @json_option
 def command(
@@ -29,17 +37,24 @@ def command(
     record: Path | None,
     duration_s: float | None,
     black_box: Path | None,
+    calibrations: Path | None,
+    for_console: bool,
     force: bool,
     as_json: bool,
 ) -> None:
     """The live controller. It runs until Ctrl-C, or for --duration."""
     from echolimb.live_view import LiveView, summary_lines
+    from runtime.control.messages import Request
     from runtime.cueing.playback import open_playback
     from runtime.decoding.decoder import Decoder
     from runtime.loop.acting import Actor
+    from runtime.loop.display import Display
+    from runtime.loop.lifeline import end_with_stdin
     from runtime.loop.session import open_session
     from runtime.rig.file import load_rig
 
+    if for_console:
+        end_with_stdin()
     loaded = load_rig(rig)
     decoder = Decoder.load(model)
     actor = Actor(decoder.model.card)
@@ -52,14 +67,20 @@ def command(
         record=record,
         overwrite=force,
         black_box=black_box,
+        calibrations=calibrations,
     ) as session:
         if playback:
             playback.check(session.hardware.streams, loaded.name, needs_targets=False)
             playback.start(time.monotonic_ns())
         elif session.hardware.has_simulated_signals:
             session.observers.append(actor)
+            session.control.verbs["wearer"] = actor.direct
         elif decoder.model.card.simulated:
             session.tell("This model was trained on simulated signals. It will not fit a person.")
+        if for_console:
+            actor.is_directed = True
+            session.loop.request(Request.DISARM)
+        session.observers.append(Display(session, loaded))
         title = "Echolimb" + " (simulated)" * session.simulated
         with LiveView(session.controller, title, lambda: actor.cue) as view:
             summary = session.run([view], duration_s)

@@ -12,6 +12,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any, Self
 
 import msgspec
@@ -34,10 +35,9 @@ _SEND_BUFFER_BYTES = 4096  # what waits in the kernel can no longer be replaced 
 class _Client:
     def __init__(self, connection: socket.socket) -> None:
         connection.setblocking(False)
-        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
         self.connection = connection
         self.received = self.unsent = b""
-        self.awaited: threading.Event | None = None
+        self.awaited: threading.Event | Future[None] | None = None
         self.topics: set[str] = set()
         self.heard_s = self.frame_due_s = time.monotonic()
         self.has_finished = False  # it will send no more
@@ -49,11 +49,16 @@ class _Client:
     def say(self, message: Message) -> None:
         self.unsent += msgspec.json.encode(message) + b"\n"
 
+    def refuse(self, error: BaseException) -> None:
+        text = str(error) if isinstance(error, EcholimbError) else repr(error)
+        self.say({"ok": False, "error": text})
+
 
 class ControlServer:
     """Add to `verbs` (message -> result) and `topics` (-> the newest frame) to offer more.
 
-    Both are called on the server's thread.
+    Both are called on the server's thread, and must not block it. A verb that takes time gives a
+    Future, and its client gets the status once that is done.
     """
 
     def __init__(
@@ -152,8 +157,7 @@ class ControlServer:
         except msgspec.DecodeError:
             client.say({"ok": False, "error": 'Send one JSON object a line: {"verb": "status"}'})
         except Exception as error:  # this thread is the way to stop, so no verb may end it
-            text = str(error) if isinstance(error, EcholimbError) else repr(error)
-            client.say({"ok": False, "error": text})
+            client.refuse(error)
 
     def _obey(self, client: _Client, message: Message) -> None:
         verb = str(message.get("verb", ""))[:100]
@@ -167,17 +171,25 @@ class ControlServer:
             if (topic := str(message.get("topic", "status"))[:100]) not in self.topics:
                 raise InputError(f"There is no topic '{topic}'. {suggest(topic, self.topics)}")
             client.topics.add(topic)
+            client.connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
             client.say({"ok": True, "result": topic})
         elif verb in self.verbs:
-            client.say({"ok": True, "result": self.verbs[verb](message)})
+            if isinstance(result := self.verbs[verb](message), Future):
+                client.awaited = result
+            else:
+                client.say({"ok": True, "result": result})
         else:
             known = [*Request, "subscribe", *self.verbs]
             raise InputError(f"There is no verb '{verb}'. {suggest(verb, known)}")
 
     def _answer(self, client: _Client) -> None:
-        if client.awaited and client.awaited.is_set():
+        awaited = client.awaited
+        if awaited and (awaited.done() if isinstance(awaited, Future) else awaited.is_set()):
             client.awaited = None
-            client.say({"ok": True, "result": self._status()})
+            if isinstance(awaited, Future) and (refusal := awaited.exception()):
+                client.refuse(refusal)
+            else:
+                client.say({"ok": True, "result": self._status()})
         # A frame is made only when the last has gone, so a slow client misses the old ones.
         if client.topics and not client.unsent and time.monotonic() >= client.frame_due_s:
             client.frame_due_s = time.monotonic() + FRAME_S
