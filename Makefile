@@ -3,13 +3,13 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: demo test lint test-devices test-deploy test-safety test-docs test-install accuracy clean
+.PHONY: demo test lint test-devices test-deploy test-safety test-docs test-install test-browser accuracy clean
 
 demo: .venv/.train
 	$(BIN)/echolimb demo
 
 test: .venv/.dev
-	$(PYTEST) -n auto -m "not (accuracy or campaign or deploy or devices or docs or install)"
+	$(PYTEST) -n auto -m "not (accuracy or browser or campaign or deploy or devices or docs or install)"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -32,8 +32,12 @@ test-docs: .venv/.dev
 test-install: .venv/.dev
 	$(PYTEST) -n auto -m install
 
+test-browser: .venv/.dev
+	$(PYTEST) -m browser
+
 accuracy: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.accuracy
+	$(BIN)/python -m tests.benchmarks.accuracy_control
 	$(PYTEST) -n auto -m accuracy
 
 clean:
@@ -43,9 +47,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.train: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[train]"
+	$(BIN)/python -m pip install --quiet --editable ".[train,console]"
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[train,bmode,dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[train,console,bmode,dev]"
 	touch $@ .venv/.train

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from firmware_bridge.errors import InputError
 
-_EXTRA_OF_MODULE = {"cv2": "bmode"}
+_EXTRA_OF_MODULE = {"aiohttp": "console", "cv2": "bmode"}
 _OUR_PACKAGES = ("echolimb", "export", "runtime", "firmware_bridge", "deploy")
 
 
