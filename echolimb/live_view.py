@@ -86,7 +86,7 @@ class LiveView:
         heading = Text(state.upper(), _STATE_STYLES.get(state, "bold red"))
         reason = "" if state == "active" else f"  {printable(controller.supervisor.reason)}"
         rows.add_row("state", Text.assemble(heading, reason))
-        if cue := self._cue():
+        if cue := controller.recalibration.status.cue or self._cue():
             rows.add_row("cue", Text(printable(cue)))
         if controller.decoder.labels:
             sureness = (
@@ -148,6 +148,11 @@ def status_lines(status: Status) -> list[str]:
     ]
     if status.battery_v is not None:
         lines.append(f"Battery: {status.battery_v:.1f} V")
+    if status.holds_object:
+        lines.append("The hand is holding something.")
+    if (calibration := status.calibration).number:
+        so_far = f"Calibration is {calibration.phase} {calibration.cue}".rstrip() + "."
+        lines.append(calibration.message or so_far)
     if (status.step_age_s or 0) > _HUNG_S:
         lines.append(f"The loop has taken no step for {status.step_age_s:.0f} s.")
     return lines + timing_lines(status)

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from firmware_bridge.joints import JointSpec
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S, StreamSpec
+from runtime.control.cue_script import CueScript
 from runtime.control.grip_lock import GraspWatch
-from runtime.control.messages import Event, Inputs, Outputs
-from runtime.control.planner import Planner
-from runtime.control.routes import Routes
+from runtime.control.messages import CalibrationPhase, Event, Inputs, ModelChange, Outputs, Request
+from runtime.control.pipeline import Pipeline
+from runtime.control.recalibration import Recalibration
 from runtime.decoding.decoder import Decoder
 from runtime.rig.file import Rig
 from runtime.rig.joints import bind_joints
@@ -15,8 +16,7 @@ from runtime.safety.battery import BatteryWatch
 from runtime.safety.buttons import Buttons
 from runtime.safety.concerns import Concern, Level
 from runtime.safety.limb import Limb
-from runtime.safety.signals import SignalWatch
-from runtime.safety.supervisor import Supervisor
+from runtime.safety.supervisor import CHANGING_MODEL, Supervisor
 
 # Actuators hear from us this often, and at once when there is a new decision.
 PERIOD_NS = 20 * NS_PER_MS
@@ -34,22 +34,27 @@ class Controller:
         source: str,
     ) -> None:
         """Refuses a rig and a model that do not fit. `source` names the streams' origin."""
-        self.decoder = decoder
+        self._rig, self._streams, self._source = rig, streams, source
         self.joints = bind_joints(rig, joints)
-        self.routes = Routes(rig, decoder.model.card, self.joints)
-        self.planner = Planner(self.routes, rig.keys.control)
+        self._notices: list[str] = []
+        self._use(Pipeline(rig, decoder, streams, self.joints, source))
+        self._prepared: Pipeline | None = None
         self.battery = BatteryWatch(streams, rig.keys.safety)
         self.limbs = {name: Limb(rig, name, self.joints) for name in joints}
         self.grasp = GraspWatch(self.limbs.values())
         self.supervisor = Supervisor(self.limbs, rig.keys.safety, self.routes.open_grip)
-        self._decoding = decoder.stream(streams, source)
-        self._signals = SignalWatch(decoder.model.card.inputs, self._decoding.matches)
+        self.recalibration = Recalibration(self.supervisor, bool(rig.keys.haptics), self._script)
         self._buttons = Buttons(streams, rig)
-        self._notices = list(self.routes.notices)
-        self._advised = {""}
         self._started_ns: int | None = None
         self._commanded_ns = 0
         self.next_step_ns = 0  # call `step` by then, even if nothing has happened
+
+    def prepare(self, decoder: Decoder) -> None:
+        """The slow half of a change of model, for another thread; it refuses one that does not fit.
+
+        A step whose inputs name this model's digest then holds the limb and makes the change.
+        """
+        self._prepared = Pipeline(self._rig, decoder, self._streams, self.joints, self._source)
 
     def step(self, now_ns: int, inputs: Inputs) -> Outputs:
         if self._started_ns is None:
@@ -58,12 +63,18 @@ class Controller:
         outputs = Outputs(notices=self._notices)
         self._notices = []
 
-        concerns = self._decode(now_ns, inputs, outputs)
+        concerns = self.recalibration.concerns()
+        if inputs.model and not inputs.model.calibration:
+            concerns.append(Concern(Level.HOLD, "model", CHANGING_MODEL))
+        concerns += self._decode(now_ns, inputs, outputs)
         concerns += self.battery.concerns(now_ns, inputs.blocks)
         concerns += self._buttons.concerns(now_ns)
         requests = [*inputs.requests, *self._buttons.presses(now_ns, inputs.blocks)]
         changes = self.supervisor.judge(now_ns, inputs, requests, concerns, self.planner.is_at_rest)
         self.grasp.update(now_ns)
+        self._recalibrate(now_ns, requests, inputs.model, outputs)
+        if inputs.model:
+            self._change_model(inputs.model, outputs)
         time_s = (now_ns - self._started_ns) / NS_PER_S
         outputs.events = [Event(time_s, state, reason) for state, reason in changes]
         outputs.notices += self.supervisor.reminders(now_ns)
@@ -73,7 +84,7 @@ class Controller:
         if now_ns >= self.next_step_ns or now_ns < self._commanded_ns:
             elapsed_ns = min(max(now_ns - self._commanded_ns, 0), 2 * PERIOD_NS)
             outputs.commands, outputs.polls = self.supervisor.command(
-                elapsed_ns / NS_PER_S, self.planner.goals
+                elapsed_ns / NS_PER_S, self.planner.goals, self.recalibration.pose
             )
             # A late wake-up does not push the later ones back.
             lateness_ns = now_ns - self.next_step_ns
@@ -86,6 +97,49 @@ class Controller:
     def position_deg(self) -> dict[str, float]:
         """Where each joint was last measured."""
         return {name: at for limb in self.limbs.values() for name, at in limb.measured_deg.items()}
+
+    def _use(self, pipeline: Pipeline) -> None:
+        self.routes, self.planner = pipeline.routes, pipeline.planner
+        self._decoding, self._signals = pipeline.decoding, pipeline.signals
+        self._notices += pipeline.routes.notices
+        self._advised = {""}
+        self.decoder = pipeline.decoder
+
+    def _script(self, may_move: bool) -> CueScript:
+        card, can_vibrate = self.decoder.model.card, bool(self._rig.keys.haptics)
+        return CueScript(
+            card,
+            self.routes,
+            self.joints,
+            self._streams,
+            may_move=may_move,
+            can_vibrate=can_vibrate,
+        )
+
+    def _recalibrate(
+        self, now_ns: int, requests: list[Request], change: ModelChange | None, outputs: Outputs
+    ) -> None:
+        recalibration = self.recalibration
+        if recalibration.is_running or Request.CALIBRATE in requests:
+            outputs.notices += recalibration.step(now_ns, requests, change, self.grasp.holds_object)
+            outputs.calibration = recalibration.status
+
+    def _change_model(self, change: ModelChange, outputs: Outputs) -> None:
+        """The supervisor has already been told to hold, in this step or for the calibration."""
+        pipeline, self._prepared = self._prepared, None
+        status = self.recalibration.status
+        is_awaited = (status.number, status.phase) == (
+            change.calibration,
+            CalibrationPhase.ANSWERING,
+        )
+        if pipeline is None or pipeline.decoder.model.digest != change.digest:
+            return
+        if change.calibration and not is_awaited:  # it was cancelled
+            return
+        pipeline.signals.take_over(self._signals)
+        self._use(pipeline)
+        outputs.model_digest = change.digest
+        outputs.notices += [] if change.calibration else [change.message]
 
     def _decode(self, now_ns: int, inputs: Inputs, outputs: Outputs) -> list[Concern]:
         self._signals.observe(inputs.blocks, inputs.devices)

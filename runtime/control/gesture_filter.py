@@ -13,7 +13,11 @@ _FIRST_STEP_MS = 50.0
 
 class GestureFilter:
     """A gesture starts when it is decided twice running and its smoothed probability is high.
-    It goes on until that probability has fallen well below the bar that it had to clear."""
+    It goes on until that probability has fallen well below the bar that it had to clear.
+
+    People relax between gestures. So one that follows another with no rest is most likely a
+    mistake and must be surer, while the same one may resume on less.
+    """
 
     def __init__(self, settings: ControlSettings, rest_labels: Collection[str]) -> None:
         self._settings = settings
@@ -21,6 +25,7 @@ class GestureFilter:
         self._smooth: dict[str, float] = {}
         self._previous: Intent | None = None
         self._gesture: str | None = None
+        self._last: tuple[str, int] | None = None  # since the last rest: a gesture, and until when
 
     @property
     def confidence(self) -> float:
@@ -44,16 +49,22 @@ class GestureFilter:
             self._gesture = None
         if previous and previous.label == label and self._smooth[label] >= self._bar(intent):
             self._gesture = label
+        if (gesture := self._gesture) is not None:
+            self._last = None if gesture in self._rest_labels else (gesture, intent.time_ns)
         return self._gesture
 
     def forget(self) -> None:
         self._smooth = {}
-        self._previous = self._gesture = None
+        self._previous = self._gesture = self._last = None
 
     def _bar(self, intent: Intent) -> float:
         settings = self._settings
         if intent.label in self._rest_labels:  # it moves nothing, and arming needs it
             return settings.keep_confidence
-        if intent.degraded:
-            return max(settings.degraded_confidence, settings.start_confidence)
-        return settings.start_confidence
+        bar = settings.start_confidence
+        if self._last and intent.time_ns - self._last[1] <= settings.memory_ms * NS_PER_MS:
+            if intent.label == self._last[0]:
+                bar = max(min(settings.resume_confidence, bar), settings.keep_confidence)
+            else:
+                bar = max(settings.switch_confidence, bar)
+        return max(settings.degraded_confidence, bar) if intent.degraded else bar

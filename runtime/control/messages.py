@@ -20,6 +20,7 @@ class Request(enum.StrEnum):
     STOP = "stop"
     RESET = "reset"
     RELEASE = "release"
+    CALIBRATE = "calibrate"
 
 
 class DeviceStatus(msgspec.Struct, frozen=True):
@@ -39,6 +40,34 @@ class Event(msgspec.Struct, frozen=True):
     reason: str
 
 
+class ModelChange(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """A model that `Controller.prepare` has readied or, with no digest, a refused calibration."""
+
+    message: str  # for the user
+    digest: str = ""
+    data: bytes = b""  # the model's file, for a replay; left out if it is large
+    calibration: int = 0  # the number of the one that this answers; 0 for a model that was loaded
+
+
+class CalibrationPhase(enum.StrEnum):
+    IDLE = "idle"
+    CUEING = "cueing"
+    FITTING = "fitting"
+    ANSWERING = "answering"  # the wearer is being shown how it went
+
+
+class CalibrationStatus(msgspec.Struct, frozen=True, kw_only=True):
+    """Of the calibration under way, or the last one."""
+
+    number: int = 0  # counted from 1 in each run
+    phase: CalibrationPhase = CalibrationPhase.IDLE
+    cue: str = ""  # the gesture to make
+    values: dict[str, float] = msgspec.field(default_factory=dict)  # the targets to follow
+    left_s: float = 0.0  # of cues
+    is_accepted: bool | None = None  # None until that is known
+    message: str = ""
+
+
 @dataclass(slots=True)
 class Inputs:
     """All that has happened since the previous step."""
@@ -47,6 +76,7 @@ class Inputs:
     feedback: Sequence[Feedback] = ()
     requests: Sequence[Request] = ()
     devices: Sequence[DeviceStatus] = ()
+    model: ModelChange | None = None
 
 
 @dataclass(slots=True)
@@ -56,6 +86,8 @@ class Outputs:
     intents: list[Intent] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)  # for the user, each said once
+    calibration: CalibrationStatus | None = None  # while one runs, and in the step that ends it
+    model_digest: str = ""  # of the model that took over in this step
 
 
 @dataclass(frozen=True, slots=True)

@@ -39,9 +39,7 @@ class Planner:
             shares.append(share := self._smoothers[target].take(intent.time_ns, raw))
             for drive in drives:
                 wanted = goals.torque_nm if drive.is_torque else goals.position_deg
-                wanted.setdefault(
-                    drive.joint, drive.at_low + share * (drive.at_high - drive.at_low)
-                )
+                wanted.setdefault(drive.joint, drive.at(share))
         self.goals = goals
         is_steady = not shares or self._is_steady(intent.time_ns, shares)
         if routes.grips:

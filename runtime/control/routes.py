@@ -24,6 +24,9 @@ class Drive:
     at_low: float
     at_high: float
 
+    def at(self, share: float) -> float:
+        return self.at_low + share * (self.at_high - self.at_low)
+
 
 class Routes:
     def __init__(self, rig: Rig, card: ModelCard, joints: Mapping[str, Joint]) -> None:

@@ -7,7 +7,7 @@ from runtime.model.card import Target
 from runtime.rig.settings import ControlSettings
 
 _SPEED_CUT_OFF_HZ = 1.0
-_CUT_OFF_HZ_PER_SPEED = 3.0  # for a speed of one range a second
+_CUT_OFF_HZ_PER_SPEED = 1.0  # for a speed of one range a second
 
 
 def share_of(target: Target, value: float) -> float:

@@ -20,7 +20,7 @@ from runtime.recording.block_codec import decode_block, encode_block
 from runtime.recording.contents import Header
 from runtime.recording.writer import write_recording
 from runtime.safety.states import MOVING_STATES, State
-from runtime.safety.supervisor import RELEASING
+from runtime.safety.supervisor import NO_TROUBLE
 
 KEPT_S = 120
 MAX_KEPT_BYTES = 32 << 20
@@ -74,11 +74,12 @@ class BlackBox:
         self._encode = msgspec.msgpack.Encoder().encode
         self._steps: deque[bytes] = deque()
         self._times_ns: deque[int] = deque()
-        self._is_whole = True  # it still has the run's first step
+        self._model_changes: deque[tuple[int, str]] = deque()  # among the kept steps, with digests
+        self._context = dict(header.context)  # as it was at the oldest kept step
         self._is_armed = False
         self._cause: Event | None = None
         self._save_at_ns = self._next_hold_ns = 0
-        self._jobs: deque[tuple[list[bytes], bool, Event]] = deque(maxlen=2)
+        self._jobs: deque[tuple[list[bytes], dict[str, str], Event]] = deque(maxlen=2)
         self._wake = threading.Event()
         self._is_closing = False
         self._thread = threading.Thread(target=self._work, name="black box", daemon=True)
@@ -114,25 +115,29 @@ class BlackBox:
         self._steps.append(data := bytes(memoryview(self._encode(packed))))
         self._times_ns.append(step.time_ns)
         self.kept_bytes += len(data) + _ENTRY_BYTES
+        if step.outputs.model_digest:
+            self._model_changes.append((step.time_ns, step.outputs.model_digest))
         oldest_ns = step.time_ns - KEPT_S * NS_PER_S
         while self._steps and (
             self.kept_bytes > self._max_kept_bytes or self._times_ns[0] < oldest_ns
         ):
-            self._times_ns.popleft()
+            dropped_ns = self._times_ns.popleft()
             self.kept_bytes -= len(self._steps.popleft()) + _ENTRY_BYTES
-            self._is_whole = False
+            self._context[journal.EXCERPT] = "true"
+            while self._model_changes and self._model_changes[0][0] <= dropped_ns:
+                self._context[journal.MODEL_DIGEST] = self._model_changes.popleft()[1]
 
     def _is_worth_saving(self, now_ns: int, event: Event) -> bool:
         if event.state != State.HOLDING:
             return event.state in (State.FAULT, State.STOPPED)
-        if event.reason == RELEASING or now_ns < self._next_hold_ns:
+        if event.reason in NO_TROUBLE or now_ns < self._next_hold_ns:
             return False
         self._next_hold_ns = now_ns + HOLDS_APART_S * NS_PER_S
         return True
 
     def _hand_over(self) -> None:
         if self._cause:
-            self._jobs.append((list(self._steps), self._is_whole, self._cause))
+            self._jobs.append((list(self._steps), dict(self._context), self._cause))
             self._cause = None
             self._wake.set()
 
@@ -150,7 +155,7 @@ class BlackBox:
                 self.saved.append(path)
                 self._tell(f"The black box is saved as {path}")
 
-    def _save(self, steps: list[bytes], is_whole: bool, cause: Event) -> Path:
+    def _save(self, steps: list[bytes], context: dict[str, str], cause: Event) -> Path:
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         # Numbered, since a Pi with no network does not know the date.
         number = max((number for number, _ in self._recordings()), default=0) + 1
@@ -159,7 +164,7 @@ class BlackBox:
         header = msgspec.structs.replace(
             self._header,
             source=f"black box, {cause.state}: {cause.reason}",
-            context=self._header.context | ({} if is_whole else {journal.EXCERPT: "true"}),
+            context=context,
         )
         self._make_room(min(sum(map(len, steps)), self._max_folder_bytes))
         decoder = msgspec.msgpack.Decoder(_Packed)
@@ -176,7 +181,7 @@ class BlackBox:
         blocks = [decode_block(data, self._specs[stream]) for stream, data in packed.blocks]
         # The request that armed the run has been forgotten, and a replay needs it.
         requests = (Request.ARM,) * (is_first and packed.was_armed) + note.requests
-        inputs = Inputs(blocks, note.feedback, requests, note.devices)
+        inputs = Inputs(blocks, note.feedback, requests, note.devices, note.model)
         return Step(note.time_ns, inputs, packed.outputs)
 
     def _recordings(self) -> list[tuple[int, Path]]:

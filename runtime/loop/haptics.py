@@ -10,9 +10,10 @@ from firmware_bridge.drivers import Haptic
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S
 from runtime.control.controller import Controller
-from runtime.control.messages import Step
+from runtime.control.messages import CalibrationPhase, CalibrationStatus, Step
+from runtime.labels import REST, label_key
 from runtime.safety.states import State
-from runtime.safety.supervisor import RELEASING
+from runtime.safety.supervisor import NO_TROUBLE
 
 # (strength from 0 to 1, seconds), in turn.
 Pattern = tuple[tuple[float, float], ...]
@@ -21,6 +22,11 @@ DEGRADED: Pattern = ((1.0, 0.12),)
 HOLDING: Pattern = ((1.0, 0.12), (0.0, 0.15), (1.0, 0.12))
 FAULT: Pattern = ((1.0, 0.5), (0.0, 0.2), (1.0, 0.5), (0.0, 0.2), (1.0, 0.5))
 LOW_BATTERY: Pattern = ((1.0, 0.3), (0.7, 0.3), (0.4, 0.3))
+# In a calibration:
+CONTRACT: Pattern = ((1.0, 0.4),)
+RELAX: Pattern = ((0.5, 0.1), (0.0, 0.1), (0.5, 0.1))
+ACCEPTED: Pattern = ((0.4, 0.3), (0.7, 0.3), (1.0, 0.3))
+REFUSED: Pattern = ((1.0, 0.08), (0.0, 0.08)) * 5
 
 _BY_STATE = {
     State.DEGRADED: DEGRADED,
@@ -46,6 +52,7 @@ class Sensations:
         self._touches: dict[str, tuple[int, float]] = {}  # by actuator: when, and how strong
         self._playing: tuple[int, Pattern] = (0, ())
         self._battery_due_ns = 0
+        self._calibration = CalibrationStatus()
 
     def play(self, pattern: Pattern, now_ns: int | None = None) -> None:
         """Safe from any thread. It replaces whatever is playing."""
@@ -63,11 +70,13 @@ class Sensations:
             ]
             strength = _FULL_TOUCH * min(max(shares, default=0.0), 1.0)
             self._touches[feedback.actuator] = (now_ns, strength)
+        if status := step.outputs.calibration:
+            self._feel_calibration(now_ns, status)
         for event in step.outputs.events:
-            if event.state in _BY_STATE and event.reason != RELEASING:
+            if event.state in _BY_STATE and event.reason not in NO_TROUBLE:
                 self.play(_BY_STATE[event.state], now_ns)
         is_due = self._controller.battery.is_low and now_ns >= self._battery_due_ns
-        if is_due and self._beat(now_ns) is None:
+        if is_due and status is None and self._beat(now_ns) is None:
             self._battery_due_ns = now_ns + _BATTERY_AGAIN_NS
             self.play(LOW_BATTERY, now_ns)
 
@@ -76,6 +85,15 @@ class Sensations:
             return beat
         touches = list(self._touches.values())
         return max((s for at_ns, s in touches if now_ns - at_ns <= _TOUCH_LIFE_NS), default=0.0)
+
+    def _feel_calibration(self, now_ns: int, status: CalibrationStatus) -> None:
+        before, self._calibration = self._calibration, status
+        if status.is_accepted is not None:
+            if before.is_accepted is None or before.number != status.number:
+                self.play(ACCEPTED if status.is_accepted else REFUSED, now_ns)
+        elif (before.phase, before.cue) != (status.phase, status.cue):
+            is_resting = status.phase == CalibrationPhase.FITTING or label_key(status.cue) == REST
+            self.play(RELAX if is_resting else CONTRACT, now_ns)
 
     def _beat(self, now_ns: int) -> float | None:
         start_ns, pattern = self._playing

@@ -11,7 +11,7 @@ import msgspec
 from firmware_bridge.errors import InputError
 from firmware_bridge.joints import Feedback, JointSpec
 from firmware_bridge.streams import Block, StreamSpec
-from runtime.control.messages import DeviceStatus, Inputs, Request, Step
+from runtime.control.messages import DeviceStatus, Inputs, ModelChange, Request, Step
 from runtime.model.file import Model
 from runtime.recording.contents import Header
 from runtime.recording.reader import Recording
@@ -30,6 +30,7 @@ class StepNote(msgspec.Struct, frozen=True, omit_defaults=True):
     requests: tuple[Request, ...] = ()
     devices: tuple[DeviceStatus, ...] = ()
     dropped: int = 0  # steps missing just before this one, because the disk fell behind
+    model: ModelChange | None = None
 
 
 def run_header(
@@ -47,7 +48,7 @@ def run_header(
 def step_note(step: Step, dropped: int = 0) -> StepNote:
     inputs = step.inputs
     others = (tuple(inputs.feedback), tuple(inputs.requests), tuple(inputs.devices))
-    return StepNote(step.time_ns, *others, dropped)
+    return StepNote(step.time_ns, *others, dropped, inputs.model)
 
 
 def write_step(writer: RecordingWriter, step: Step, dropped: int = 0) -> None:
@@ -74,7 +75,7 @@ def read_steps(recording: Recording) -> Iterator[tuple[StepNote, Inputs]]:
             note = decoder.decode(item.payload)
         except msgspec.DecodeError as error:
             raise InputError(f"{recording.name} has a step that is not valid ({error}).") from error
-        yield note, Inputs(blocks, note.feedback, note.requests, note.devices)
+        yield note, Inputs(blocks, note.feedback, note.requests, note.devices, note.model)
         blocks = []
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S
 from runtime.control.controller import Controller
-from runtime.control.messages import Request, Step
+from runtime.control.messages import ModelChange, Request, Step
 from runtime.loop.hardware import Hardware
 from runtime.loop.interrupts import Interrupts
 from runtime.loop.timing import Timing
@@ -31,6 +31,7 @@ class LiveLoop:
         self._controller = controller
         self._interrupts = interrupts or Interrupts()
         self._requests: deque[tuple[Request, threading.Event]] = deque()
+        self._changes: deque[tuple[ModelChange, threading.Event]] = deque()
         self._notices: deque[str] = deque(maxlen=100)
         self._failed_observers: set[int] = set()
         self._is_ending = False
@@ -40,6 +41,12 @@ class LiveLoop:
         obeyed = threading.Event()
         self._requests.append((request, obeyed))
         return obeyed
+
+    def offer(self, change: ModelChange) -> threading.Event:
+        """Safe from any thread. The event is set once a step has taken it in."""
+        taken = threading.Event()
+        self._changes.append((change, taken))
+        return taken
 
     def tell(self, notice: str) -> None:
         """Safe from any thread. Observers find it among the next step's notices."""
@@ -64,8 +71,12 @@ class LiveLoop:
             inputs = hardware.read(woke_ns, None if reads_all else readable)
             asked = [self._requests.popleft() for _ in range(len(self._requests))]
             inputs.requests = [request for request, _ in asked]
+            awaited = [obeyed for _, obeyed in asked]
+            if self._changes:
+                inputs.model, taken = self._changes.popleft()
+                awaited.append(taken)
             now_ns = time.monotonic_ns()
-            has_news = inputs.blocks or inputs.feedback or inputs.requests or inputs.devices
+            has_news = inputs.blocks or inputs.feedback or awaited or inputs.devices
             if not has_news and now_ns < deadline_ns:
                 continue  # only part of a frame
             step = Step(now_ns, inputs, controller.step(now_ns, inputs))
@@ -73,7 +84,7 @@ class LiveLoop:
                 hardware.write(now_ns, step.outputs)
             self.timing.add(step, deadline_ns, woke_ns, time.monotonic_ns())
             deadline_ns = controller.next_step_ns
-            for _, obeyed in asked:
+            for obeyed in awaited:
                 obeyed.set()
             self._show(step, observers)
 

@@ -18,12 +18,14 @@ from runtime.decoding.decoder import Decoder
 from runtime.decoding.intent import Intent
 from runtime.files.atomic import check_output
 from runtime.loop.black_box import BlackBox, default_folder
-from runtime.loop.control_server import ControlServer
+from runtime.loop.calibration_folder import CalibrationFolder
+from runtime.loop.control_server import ControlServer, Message
 from runtime.loop.haptics import HapticWorker, Sensations
 from runtime.loop.hardware import Hardware
 from runtime.loop.interrupts import Interrupts
 from runtime.loop.journal import run_header
 from runtime.loop.live import LiveLoop, Observer
+from runtime.loop.model_keeper import ModelKeeper
 from runtime.loop.real_time import Privileges, privileges, quiet_interpreter
 from runtime.loop.run_log import RunLog
 from runtime.loop.status import RunSummary, Status
@@ -104,6 +106,8 @@ class Session:
             rig=self._rig_name,
             model=controller.decoder.model.name,
             pid=os.getpid(),
+            holds_object=controller.grasp.holds_object,
+            calibration=controller.recalibration.status,
         )
 
     def _note(self, step: Step) -> None:
@@ -124,11 +128,13 @@ def open_session(
     black_box: Path | None = None,
     player: Board | None = None,
     simulated_signals: bool = False,
+    calibrations: Path | None = None,
 ) -> Iterator[Session]:
     """Emulated boards measure `source`. Leaving the block leaves every device safe.
 
     `black_box` is the folder for faults; with emulated actuators none is saved without it. A
-    `player` takes the place of the rig's boards, apart from its buttons.
+    `player` takes the place of the rig's boards, apart from its buttons. Calibrations are saved
+    in `calibrations`, and the newest there that descends from `decoder` is used in its place.
     """
     for section, devices in (("boards", player or rig.boards), ("actuators", rig.actuators)):
         if not devices:
@@ -137,6 +143,10 @@ def open_session(
         check_output(record, overwrite=overwrite)
     if black_box and black_box.exists() and not black_box.is_dir():
         raise InputError(f"{black_box} is not a folder. Name a folder for the black box.")
+    folder = CalibrationFolder(calibrations) if calibrations else None
+    origin, notices = decoder.model, list[str]()
+    if folder and (newest := folder.newest(origin, notices.append)) is not origin:
+        decoder = Decoder(newest)
     # The devices close first: motors must not wait for a disk.
     with (
         Interrupts() as interrupts,
@@ -149,6 +159,18 @@ def open_session(
             if player:
                 hardware.add_board("recording", player)
         session = Session(rig, decoder, hardware, interrupts, simulated_signals)
+        for notice in notices:
+            session.tell(notice)
+        keeper = ModelKeeper(
+            session.controller,
+            session.header,
+            session.loop.offer,
+            session.tell,
+            folder,
+            origin.digest,
+        )
+        session.observers.append(services.enter_context(keeper))
+        session.control.verbs["load"] = lambda message: keeper.load(_path_in(message))
         services.enter_context(session.control)
         if record:
             log = RunLog.create(record, session.header, session.tell, overwrite=overwrite)
@@ -160,3 +182,10 @@ def open_session(
             services.enter_context(HapticWorker(motors, session.sensations.strength, session.tell))
             session.observers.append(session.sensations)
         yield session
+
+
+def _path_in(message: Message) -> Path:
+    path = message.get("path")
+    if not isinstance(path, str) or "\0" in path or not Path(path).is_absolute():
+        raise InputError("'load' needs a 'path': the model's, from the root of the file system.")
+    return Path(path)

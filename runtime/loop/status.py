@@ -2,6 +2,7 @@
 
 import msgspec
 
+from runtime.control.messages import CalibrationStatus
 from runtime.control.tally import Summary
 from runtime.loop.timing import Spread
 from runtime.safety.states import State
@@ -25,6 +26,8 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     rig: str
     model: str
     pid: int
+    holds_object: bool = False
+    calibration: CalibrationStatus = msgspec.field(default_factory=CalibrationStatus)
 
 
 class RunSummary(Summary, frozen=True, kw_only=True):

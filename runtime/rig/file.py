@@ -16,7 +16,7 @@ from runtime.rig.settings import ControlSettings, JointLimits, SafetySettings, T
 FORMAT_VERSION = 1
 BUILT_IN = Path(__file__).parent.parent / "rigs"
 
-ButtonJob = Literal["release", "stop"]
+ButtonJob = Literal["release", "stop", "calibrate"]
 
 
 @dataclass(frozen=True)

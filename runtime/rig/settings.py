@@ -54,7 +54,11 @@ class ControlSettings(msgspec.Struct, frozen=True, kw_only=True):
     rest_label: str = REST
     gesture_smoothing_ms: Annotated[float, Meta(ge=1, le=2000)] = 42.0  # a time constant
     start_confidence: Share = 0.75
-    keep_confidence: Share = 0.6
+    keep_confidence: Share = 0.5
+    # For this long after a gesture, unless there is rest, the next two replace `start_confidence`.
+    memory_ms: Annotated[float, Meta(ge=0, le=5000)] = 500.0
+    resume_confidence: Share = 0.6  # for the same gesture
+    switch_confidence: Share = 0.9  # for another
     degraded_confidence: Share = 0.95  # to start, while a channel or a stream is lost
     least_speed: Annotated[float, Meta(gt=0, le=1)] = 0.15  # of top speed; 1 ignores effort
     full_speed_effort: Positive = 1.5  # 1 is a typical contraction in training

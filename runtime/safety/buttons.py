@@ -8,6 +8,7 @@ from runtime.rig.file import Rig
 from runtime.safety.concerns import Concern, Level
 
 _SILENT_NS = NS_PER_S
+_LONG_PRESS_NS = 2 * NS_PER_S  # to calibrate, which a knock against a table must not start
 
 
 class Buttons:
@@ -17,15 +18,18 @@ class Buttons:
         # A release button that is already down is taken for stuck; a stop button is obeyed.
         self._is_down = {name: job != Request.STOP for name, job in self._jobs.items()}
         self._heard_ns: dict[str, int] = {}
+        self._pressed_ns: dict[str, int] = {}  # when each long press that has yet to count began
 
     def presses(self, now_ns: int, blocks: Iterable[Block]) -> list[Request]:
-        requests = []
+        requests: list[Request] = []
         for block in blocks:
             if (job := self._jobs.get(block.stream)) is not None:
                 self._heard_ns[block.stream] = now_ns
                 for is_down in (block.data[:, 0] > 0).tolist():
+                    if job == Request.CALIBRATE:
+                        requests += [job] * self._is_long_press(now_ns, block.stream, is_down)
                     # A stop that is held down keeps stopping, so no reset gets past it.
-                    if is_down and (job == Request.STOP or not self._is_down[block.stream]):
+                    elif is_down and (job == Request.STOP or not self._is_down[block.stream]):
                         requests.append(job)
                     self._is_down[block.stream] = is_down
         return requests
@@ -40,3 +44,14 @@ class Buttons:
             for name, job in self._jobs.items()
             if abs(now_ns - self._heard_ns.setdefault(name, now_ns)) > _SILENT_NS
         ]
+
+    def _is_long_press(self, now_ns: int, name: str, is_down: bool) -> bool:
+        """True once for each press."""
+        if not is_down:
+            self._pressed_ns.pop(name, None)
+        elif not self._is_down[name]:
+            self._pressed_ns[name] = now_ns
+        elif now_ns - self._pressed_ns.get(name, now_ns) >= _LONG_PRESS_NS:
+            del self._pressed_ns[name]
+            return True
+        return False

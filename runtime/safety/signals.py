@@ -21,6 +21,10 @@ class SignalWatch:
         self._intent: Intent | None = None
         self._intent_lifetime_ns = 0
 
+    def take_over(self, earlier: "SignalWatch") -> None:
+        """From the watch of the model before, which knows how the boards are."""
+        self._newest_ns, self._board_faults = earlier._newest_ns, earlier._board_faults
+
     def observe(self, blocks: Iterable[Block], devices: Iterable[DeviceStatus]) -> None:
         for block in blocks:
             self._newest_ns[block.stream] = block.end_ns

@@ -1,7 +1,8 @@
 """The supervisor's states, and every transition between them.
 
 The limb follows the wearer only while ACTIVE or DEGRADED. In every other state its targets stay
-exactly where they were, so a grasp is kept and not tightened; only a release can move it then.
+exactly where they were, so a grasp is kept and not tightened; only a release can move it then, or
+the cues of a calibration that the wearer has asked for.
 The way back to motion always passes through READY, which needs sound signals, an answer from every
 actuator and a wearer at rest. FAULT and STOPPED also wait for a person to reset them.
 """

@@ -11,7 +11,10 @@ from runtime.safety.goals import Goals
 from runtime.safety.limb import Limb
 from runtime.safety.states import MOVING_STATES, TRANSITIONS, State, Trigger
 
-RELEASING = "releasing the grasp"  # the one reason to hold that is no trouble
+RELEASING = "releasing the grasp"
+CALIBRATING = "calibrating"
+CHANGING_MODEL = "changing the model"
+NO_TROUBLE = frozenset({RELEASING, CALIBRATING, CHANGING_MODEL})  # of the reasons to hold
 
 # After a longer gap between steps, actuators may have timed out, and what they said is old.
 _STALL_NS = 200 * NS_PER_MS
@@ -33,6 +36,7 @@ class Supervisor:
     ) -> None:
         self.state = State.DISARMED
         self.reason = "starting"  # why it is in this state now
+        self.concerns: Sequence[Concern] = ()  # all that the last step found
         self._limbs = limbs
         self._rest_ns = round(settings.rest_ms * NS_PER_MS)
         self._arms_itself = self._may_arm = settings.arm == "at_rest"
@@ -49,6 +53,11 @@ class Supervisor:
         self._concern: Concern | None = None
         self._concern_since_ns = 0
         self._announced: Concern | None = None
+
+    @property
+    def may_show_cues(self) -> bool:
+        """A limb that somebody has disarmed or stopped does not move, even to calibrate."""
+        return self._may_arm and self.state not in (State.FAULT, State.STOPPED)
 
     def judge(
         self,
@@ -67,6 +76,7 @@ class Supervisor:
         if self._is_releasing(now_ns):
             found.append(Concern(Level.HOLD, "release", RELEASING))
         found += concerns
+        self.concerns = found
         worst = max(found, key=lambda concern: concern.level, default=None)
 
         if not is_at_rest or (worst and worst.level >= Level.HOLD):
@@ -81,16 +91,24 @@ class Supervisor:
         self._explain(now_ns, worst)
         return changes
 
-    def command(self, elapsed_s: float, goals: Goals) -> tuple[list[Command], list[str]]:
-        """The commands to send, and the actuators to poll in place of one."""
+    def command(
+        self, elapsed_s: float, goals: Goals, cue: Goals | None = None
+    ) -> tuple[list[Command], list[str]]:
+        """The commands to send, and the actuators to poll in place of one.
+
+        `cue` is a pose that shows the wearer what to do in a calibration.
+        """
         assert self._now_ns is not None
         is_releasing = self._release_until_ns is not None
+        is_following = self.state in MOVING_STATES
         if is_releasing:
             goals = Goals(self._open_deg)
+        elif cue is not None and self.may_show_cues and not is_following:
+            goals, is_following = cue, True
         commands, polls, following = [], [], set()
         for name, limb in self._limbs.items():
             grasps = not self._open_deg.keys().isdisjoint(limb.limiters)
-            may_move = grasps if is_releasing else self.state in MOVING_STATES
+            may_move = grasps if is_releasing else is_following
             if may_move and limb.is_answering(self._now_ns):
                 is_under_way = name in self._following and limb.is_engaged
                 commands.append(
@@ -137,7 +155,7 @@ class Supervisor:
             self._release_until_ns = now_ns + _LONGEST_RELEASE_NS
         elif request == Request.ARM:
             self._may_arm |= self.state not in (State.FAULT, State.STOPPED)
-        else:
+        elif request in _REQUESTS:
             has_changed = self._fire(*_REQUESTS[request], changes)
             if request == Request.STOP:
                 self._release_until_ns = None

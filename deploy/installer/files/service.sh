@@ -6,4 +6,4 @@ if [ -e "$release/emulate" ]; then
     set -- --emulate "$@"
 fi
 exec "$release/bin/echolimb" run --rig "$release/rig/rig.yaml" --model "$release/model.onnx" \
-    --black-box /var/lib/echolimb/faults "$@"
+    --black-box /var/lib/echolimb/faults --calibrations /var/lib/echolimb/calibrations "$@"

@@ -1,0 +1,28 @@
+"""All of the controller that depends on its model, so that a model can be changed in one step."""
+
+from collections.abc import Mapping, Sequence
+
+from firmware_bridge.streams import StreamSpec
+from runtime.control.planner import Planner
+from runtime.control.routes import Routes
+from runtime.decoding.decoder import Decoder
+from runtime.rig.file import Rig
+from runtime.rig.joints import Joint
+from runtime.safety.signals import SignalWatch
+
+
+class Pipeline:
+    def __init__(
+        self,
+        rig: Rig,
+        decoder: Decoder,
+        streams: Sequence[StreamSpec],
+        joints: Mapping[str, Joint],
+        source: str,
+    ) -> None:
+        """Refuses a rig and a model that do not fit. `source` names the streams' origin."""
+        self.decoder = decoder
+        self.routes = Routes(rig, decoder.model.card, joints)
+        self.planner = Planner(self.routes, rig.keys.control)
+        self.decoding = decoder.stream(streams, source)
+        self.signals = SignalWatch(decoder.model.card.inputs, self.decoding.matches)
