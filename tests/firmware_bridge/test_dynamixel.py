@@ -111,6 +111,51 @@ def test_torque_comes_on_only_at_the_present_position():
     assert bench.servo.torque_on_errors_deg == pytest.approx([0], abs=0.1)
 
 
+@pytest.mark.parametrize("latency_s", [0.001, 0.03])
+@pytest.mark.parametrize("load_nm", [-0.1, -0.15])
+def test_torque_waits_for_a_swinging_joint_to_slow(load_nm, latency_s):
+    bench = elbow_bench().open()
+    bench.servo.stops_deg = (120, 240)
+    bench.emulator.latency_s, bench.servo.load_nm = latency_s, load_nm
+    bench.wait(0.3)
+    bench.command(0.3, [0])
+    bench.servo.load_nm = 0.0
+    bench.command(1, [0])
+    (error_deg,) = bench.servo.torque_on_errors_deg
+    assert abs(error_deg) < 1
+
+
+def test_torque_comes_on_under_the_joints_speed_limit():
+    bench = elbow_bench(max_speed_deg_s=60.0).open()
+    bench.emulator.latency_s = 0.01
+    while not bench.servo.torque_on:
+        bench.command(0.02, [0])
+    assert bench.servo.get(112) * 0.229 * 6 == pytest.approx(60, abs=1.5)
+
+
+def test_a_servo_that_restarts_a_turn_out_is_not_driven_through_its_stop():
+    bench = elbow_bench(zero_deg=0.0, min_deg=0.0, max_deg=140.0).open()
+    bench.poll(0.1)
+    bench.servo.angle_deg = -2
+    bench.servo.restart()  # it now reads 358
+    with pytest.raises(DeviceError, match="within its range"):
+        bench.command(1.5, [0])
+    assert (bench.servo.angle_deg, bench.servo.torque_on) == (-2, False)
+
+
+def test_a_push_ends_while_another_servo_keeps_the_bus_from_being_taken_again():
+    bench = servo_bench(elbow=joint(**PUSHED), wrist=joint(id=2)).open()
+    wrist = bench.emulator.servos[1]
+    bench.servo.stops_deg = (0, 190)
+    bench.command(0.5, [0, 0], [1.5, 0])
+    wrist.restart()
+    while not bench.command(0.02, [0, 0], [1.5, 0])[-1].fault:
+        pass
+    wrist.connected = False
+    bench.command(0.6, [0, 0], [1.5, 0])
+    assert abs(bench.servo.torque_nm) < 0.05
+
+
 def test_a_joint_found_outside_its_limits_may_stay_but_not_go_further():
     bench = elbow_bench()
     bench.servo.angle_deg = 250

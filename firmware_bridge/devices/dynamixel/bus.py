@@ -66,6 +66,10 @@ class Bus:
         """False if we were held up, so that a position in them may no longer be true."""
         return self._clock.now_ns() - self._deadline_ns < _HELD_UP_NS
 
+    @property
+    def replies_age_s(self) -> float:
+        return (self._clock.now_ns() - self.asked_ns) / NS_PER_S
+
     def start(self, conversation: Conversation[object], patience_s: float) -> None:
         assert not self.is_busy
         self._conversation, self._patience_s = conversation, patience_s

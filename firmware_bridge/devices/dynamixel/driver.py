@@ -172,6 +172,10 @@ class Dynamixel:
             wanted_ns, self._wanted_ns = self._wanted_ns or wanted_ns, None
             if self._buses.now_ns() - wanted_ns <= _COMMAND_LIFE_NS:
                 writes = transitions.write_goals(self._goals(self._command))
+        elif self._command is not None:
+            # Taking hold has failed, and our reads keep the watchdog from ending a push.
+            pushing = [joint for joint in self._joints if joint.is_pushing]
+            writes = transitions.write_goals_without_control(pushing)
         states = yield from ask(Address.PRESENT_CURRENT, STATE.size, self._ids, writes)
         for joint in self._joints:
             if status := states.get(joint.id):
@@ -261,5 +265,6 @@ class Dynamixel:
         return DeviceError(
             "refused",
             f"The servos on {self._settings.port} answer, but do not take their goals.",
-            "Keep the limb still as it starts, and check the cable and the servos' supply.",
+            "Keep the limb still and within its range as it starts, and check the cable and the"
+            " servos' supply.",
         )

@@ -21,6 +21,7 @@ _OVERTRAVEL_COUNTS = round(OVERTRAVEL_DEG * COUNTS_PER_DEG)
 # A servo bears a load by standing a little off its goal. A hold keeps this much of that offset.
 _SPRING_COUNTS = round(3 * COUNTS_PER_DEG)
 _STILL_COUNTS = 2
+_TAKE_HOLD_COUNTS = round(1 * COUNTS_PER_DEG)
 _RESUME_DEG = 5.0
 _RESUME_TORQUE_SHARE = 0.1
 _APPROACH_S = 0.15
@@ -117,8 +118,10 @@ class Joint:
             goal.profile_velocity, goal.position
         )
 
-    def is_near(self, goal: Goal) -> bool:
-        return abs(goal.position - self.position) <= _SPRING_COUNTS
+    def stays_near(self, goal: Goal, for_s: float) -> bool:
+        """Even if it coasts on at its measured speed."""
+        travel = abs(self.velocity) * _DEG_S_PER_COUNT * COUNTS_PER_DEG * for_s
+        return abs(goal.position - self.position) + travel <= _TAKE_HOLD_COUNTS
 
     def accepts(self, angle_deg: float, torque_nm: float) -> bool:
         """False for NaN and infinity too."""
@@ -151,6 +154,10 @@ class Joint:
         """With no profile: a blocked servo's trajectory is far ahead, and must not creep back."""
         current = 0 if self.mode == OperatingMode.CURRENT else self.max_current
         return Goal(self.position, current)
+
+    def goal_to_power(self) -> Goal:
+        """With a profile, so that whatever it moves before torque comes on is not snapped back."""
+        return self.goal_here()._replace(profile_velocity=self._max_velocity)
 
     def goal_to_hold(self, old_position: int, old_current: int) -> Goal:
         """Stop a powered joint, given the goals in its servo, with no sag and no tighter grasp."""

@@ -8,10 +8,11 @@ from collections.abc import Mapping, Sequence
 
 from firmware_bridge.devices.dynamixel import codec
 from firmware_bridge.devices.dynamixel.bus import Bus, Conversation, Request, ask, exchange
-from firmware_bridge.devices.dynamixel.codec import Address
+from firmware_bridge.devices.dynamixel.codec import Address, OperatingMode
 from firmware_bridge.devices.dynamixel.joint import STATE, Goal, Joint
 
 _GOAL_TO_TEMPERATURE_BYTES = Address.PRESENT_CURRENT - Address.GOAL_POSITION + STATE.size
+_TORQUE_ON_S = 0.02  # for our write to cross the wire and be obeyed
 
 
 def write_goals(goals: Mapping[Joint, Goal]) -> bytes:
@@ -19,6 +20,10 @@ def write_goals(goals: Mapping[Joint, Goal]) -> bytes:
         joint.goal = goal
     blocks = _goal_blocks(goals)
     return b"".join([codec.sync_write(address, data) for (address, _), data in blocks.items()])
+
+
+def write_goals_without_control(joints: Sequence[Joint]) -> bytes:
+    return write_goals({j: goal for j in joints if (goal := j.goal_without_control())})
 
 
 def engage(bus: Bus, joints: Sequence[Joint], watchdog_steps: int) -> Conversation[bool]:
@@ -29,6 +34,9 @@ def engage(bus: Bus, joints: Sequence[Joint], watchdog_steps: int) -> Conversati
     goals = {joint: goal for joint, goal in goals.items() if not joint.alert}
     if not (yield from _set_goals(goals, _write_gains(list(goals)))):
         return False
+    # A servo that restarts just past its 0 or 360 is a turn out, and would go the wrong way.
+    if not all(joint.is_near_its_range for joint in goals):
+        return False
     # A limp joint may have moved meanwhile, or we may have been suspended.
     loose = [joint for joint in goals if joint not in powered]
     states = yield from ask(Address.PRESENT_CURRENT, STATE.size, [joint.id for joint in loose])
@@ -36,7 +44,9 @@ def engage(bus: Bus, joints: Sequence[Joint], watchdog_steps: int) -> Conversati
         if (status := states.get(joint.id)) is None or not bus.replies_are_fresh:
             return False
         joint.measure(status.data, status.alert, bus.asked_ns)
-        if not joint.is_near(goals[joint]):
+        # Only a joint under position control is pulled back to its goal.
+        pulled = joint.mode != OperatingMode.CURRENT
+        if pulled and not joint.stays_near(goals[joint], bus.replies_age_s + _TORQUE_ON_S):
             return False
     ids = [joint.id for joint in goals]
     writes = _write_byte(Address.TORQUE_ENABLE, loose, 1)
@@ -58,8 +68,7 @@ def release(bus: Bus, joints: Sequence[Joint]) -> Conversation[bool]:
     held = [joint for joint in joints if joint not in limp]
     goals, powered = yield from _survey(bus, joints, _write_byte(Address.TORQUE_ENABLE, limp, 0))
     # Our own reads feed the watchdog, so a push is ended even if its servo cannot be heard.
-    unheard = [joint for joint in held if joint not in goals]
-    blind = write_goals({j: goal for j in unheard if (goal := j.goal_without_control())})
+    blind = write_goals_without_control([joint for joint in held if joint not in goals])
     holds = {joint: goals[joint] for joint in held if joint in powered}
     if not (yield from _set_goals(holds, blind)):
         return False
@@ -89,7 +98,7 @@ def _survey(
             goals[joint] = joint.goal_to_hold(codec.unpack(block.data[:4]), old_current)
             powered.add(joint)
         else:
-            goals[joint] = joint.goal_here()
+            goals[joint] = joint.goal_to_power()
     return goals, powered
 
 
