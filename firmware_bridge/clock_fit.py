@@ -4,7 +4,8 @@ A sample can arrive late but never early, so the true times lie along the lower 
 (device time, arrival) points. The promptest arrival of each short stretch stands for that edge.
 The rate is the median slope between such points over about half a minute, which no single step
 can bend; the offset is the lowest of the last few. Arrivals far above the edge are a backlog and
-move nothing, unless they stay equally late: then time has passed that the device did not count.
+move nothing. If they stay equally late, either a queue is full or time has passed that the device
+did not count. The two look alike, so only a small step is followed, and a large one is a fault.
 """
 
 from collections import deque
@@ -12,7 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_bridge.streams import NS_PER_MS, Array, Times
+from firmware_bridge.errors import DeviceError
+from firmware_bridge.streams import NS_PER_MS, NS_PER_S, Array, Times
 
 MAX_DRIFT = 0.06
 _LATE_NS = 30 * NS_PER_MS  # above a USB adapter's 16 ms timer and ordinary scheduling
@@ -23,6 +25,8 @@ _OFFSET_STRETCHES = 3
 _SLOPE_STRETCHES = 5
 _SLOPES = 40
 _STEADY_NS = 400 * NS_PER_MS
+_SMALL_STEP_NS = 100 * NS_PER_MS
+_LATE_LIMIT_NS = 3 * NS_PER_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,9 +36,13 @@ class _Point:
 
 
 class ClockFit:
-    """One for each stream. `observe` the newest sample of a read, then call `to_host`."""
+    """One for each stream. `observe` the newest sample of a read, then call `to_host`.
 
-    def __init__(self) -> None:
+    `turn_ns` is for a counter that comes round so soon that a whole turn can be lost unseen.
+    """
+
+    def __init__(self, turn_ns: int | None = None) -> None:
+        self._turn_ns = turn_ns
         self.rate = 1.0  # host seconds per device second
         self._anchor: _Point | None = None
         self._newest = _Point(0, 0)
@@ -45,11 +53,13 @@ class ClockFit:
         self._prompt = _Stretch()
         self._late = _Stretch()
         self._late_before: _Point | None = None
+        self._steady_since_ns = 0
 
     def observe(self, device_ns: int, arrival_ns: int) -> int:
         """Note that the sample taken at `device_ns` was in hand at `arrival_ns`.
 
         Returns the nanoseconds now known to have passed uncounted by the device: nearly always 0.
+        Raises `DeviceError` once samples have long been late by the same amount.
         """
         point = _Point(int(device_ns), int(arrival_ns))
         advance_ns = point.device_ns - self._newest.device_ns
@@ -113,16 +123,29 @@ class ClockFit:
         if self._late.add(point, self.rate) < _STEADY_NS:
             return 0
         before, self._late_before = self._late_before, self._late.take()
-        if before is None:
+        delay_ns = self._delay_ns(self._late_before)
+        # While the delay drains or grows, it can only be a backlog.
+        if before is None or abs(delay_ns - self._delay_ns(before)) > MAX_DRIFT * _STEADY_NS:
+            self._steady_since_ns = point.arrival_ns
             return 0
         best = min(before, self._late_before, key=self._delay_ns)
-        change_ns = abs(self._delay_ns(self._late_before) - self._delay_ns(before))
-        # A backlog drains or grows. Only a step leaves the delay as it was.
-        if change_ns > MAX_DRIFT * _STEADY_NS:
-            return 0
-        skipped_ns = round(self._delay_ns(best))
-        self._start_from(best)
-        return skipped_ns
+        step_ns = round(self._delay_ns(best))
+        if self._can_follow(step_ns):
+            self._start_from(best)
+            return step_ns
+        if point.arrival_ns - self._steady_since_ns >= _LATE_LIMIT_NS:
+            raise DeviceError(
+                "late",
+                f"Its samples keep coming {step_ns / NS_PER_S:.2f} s late.",
+                "If this happens again, its link cannot keep up: lower its rate, or bring its"
+                " radio nearer.",
+            )
+        return 0
+
+    def _can_follow(self, step_ns: int) -> bool:
+        turn_ns = (self._turn_ns or 0) * self.rate
+        turns = round(step_ns / turn_ns) if turn_ns else 0
+        return abs(step_ns - turns * turn_ns) <= _SMALL_STEP_NS
 
 
 class _Stretch:

@@ -1,9 +1,12 @@
+import contextlib
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware_bridge.clock_fit import ClockFit
+from firmware_bridge.errors import DeviceError
 
 MS = 1_000_000
 S = 1000 * MS
@@ -18,8 +21,8 @@ def frames(seconds, period_ms=20, drift=0.0, seed=0):
     return device, true, true + (delay * MS).astype(np.int64)
 
 
-def fitted(device, arrival):
-    fit, times, skipped = ClockFit(), [], 0
+def fitted(device, arrival, turn_ns=None):
+    fit, times, skipped = ClockFit(turn_ns), [], 0
     for device_ns, arrival_ns in zip(device, np.maximum.accumulate(arrival), strict=True):
         skipped += fit.observe(device_ns, arrival_ns)
         times.append(fit.to_host(np.array([device_ns]))[0])
@@ -60,13 +63,32 @@ def test_a_growing_backlog_is_not_taken_for_drift():
     assert np.abs(times - true)[device > 3 * S].max() < 8 * MS
 
 
-@pytest.mark.parametrize("pause_ms", [20, 100, 5000])
-def test_catches_up_with_time_that_the_device_did_not_count(pause_ms):
+@pytest.mark.parametrize(("pause_ms", "turn_ns"), [(20, None), (80, None), (5025, S)])
+def test_catches_up_with_a_small_step_or_whole_turns_of_the_counter(pause_ms, turn_ns):
     device, true, arrival = frames(30, drift=0.005)
     pause = (device >= 10 * S) * pause_ms * MS
-    times, skipped = fitted(device, arrival + pause)
+    times, skipped = fitted(device, arrival + pause, turn_ns)
     assert np.abs(times - true - pause)[device > 13 * S].max() < 4 * MS
     assert skipped == pytest.approx(pause_ms * MS if pause_ms > 30 else 0, abs=3 * MS)
+
+
+@pytest.mark.parametrize("turn_ns", [None, S])
+@pytest.mark.parametrize("growth", [0.25, 1000])
+@pytest.mark.parametrize("backlog_ms", [200, 700])
+def test_a_standing_backlog_never_looks_fresh_and_ends_in_a_fault(backlog_ms, growth, turn_ns):
+    device, true, arrival = frames(20, drift=0.005)
+    arrival += np.clip((device - 10 * S) * growth, 0, backlog_ms * MS).astype(np.int64)
+    fit, errors_ns = ClockFit(turn_ns), []
+
+    def follow():
+        for row, arrival_ns in enumerate(np.maximum.accumulate(arrival)):
+            fit.observe(device[row], arrival_ns)
+            errors_ns.append(fit.to_host(device[row : row + 1])[0] - true[row])
+
+    with pytest.raises(DeviceError, match=f"keep coming {backlog_ms / 1000:.2f} s late"):
+        follow()
+    assert 13 * S < device[len(errors_ns)] < 17 * S
+    assert np.abs(errors_ns[150:]).max() < 8 * MS
 
 
 @pytest.mark.parametrize("jump_s", [-10, 3600])
@@ -81,7 +103,8 @@ def test_times_never_fall_nor_pass_the_arrival_whatever_the_device_says(reads):
     fit, arrival_ns, times = ClockFit(), 0, []
     for device_ns, wait_ns in reads:
         arrival_ns += wait_ns
-        fit.observe(device_ns, arrival_ns)
+        with contextlib.suppress(DeviceError):
+            fit.observe(device_ns, arrival_ns)
         block = fit.to_host(device_ns + np.array([-2 * MS, -MS, 0]))
         assert block.dtype == np.int64
         assert block.max() <= arrival_ns

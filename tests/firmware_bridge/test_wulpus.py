@@ -101,11 +101,29 @@ def test_failed_shots_that_leave_no_gap_in_the_counter_are_still_counted():
     rig = opened()
     run(rig, 2, STEP_S)
     rig.chip.failing = True
-    run(rig, 0.8, STEP_S)
+    run(rig, 0.08, STEP_S)
     rig.chip.failing = False
     blocks = run(rig, 3, STEP_S)
-    assert sum(block.lost for block in blocks) == 10
+    assert sum(block.lost for block in blocks) == 1
     assert abs(lateness_ms(blocks)[-1]) <= 5
+
+
+def test_a_radio_queue_that_stays_full_gives_old_frames_and_then_a_fault():
+    rig = opened()
+    run(rig, 2, STEP_S)
+    exchange = rig.chip.exchange
+    rig.chip.exchange = lambda data, now_ns: exchange(data, now_ns - 700_000_000)
+    blocks = run(rig, 3, STEP_S)
+    assert min(block.arrival_ns - block.end_ns for block in blocks) > 690_000_000
+    assert fault_of(lambda: run(rig, 2, STEP_S)).fault == "late"
+
+
+def test_the_dongle_has_time_to_pass_the_restart_on_before_its_port_closes():
+    rig = opened()
+    run(rig, 0.1, STEP_S)
+    rig.device.close()
+    rig.chip.exchange(b"", rig.clock.now_ns())
+    assert rig.chip.next_output_ns() is None
 
 
 def test_a_probe_that_never_speaks_is_named_and_stopped():
@@ -162,7 +180,7 @@ def test_an_interrupt_at_any_wait_in_open_leaves_the_pulser_stopped():
     class Interrupted(VirtualClock):
         def sleep(self, seconds):
             self.waits -= 1
-            if self.waits < 0:
+            if self.waits == -1:
                 self.was_pulsing = rig.chip.pulsing
                 raise KeyboardInterrupt
             super().sleep(seconds)

@@ -75,7 +75,7 @@ class CytonBoard:
 
     def _forget(self) -> None:
         self._parser = codec.PacketParser()
-        self._fit = ClockFit()
+        self._fit = ClockFit(turn_ns=codec.COUNTER_VALUES * _PERIOD_NS)
         self._counter: int | None = None
         self._index = -1  # of the last packet, counting the lost ones
         self._heard_ns = 0

@@ -20,6 +20,7 @@ from firmware_bridge.streams import NS_PER_S, Block, StreamSpec
 _BAUD = 4_000_000
 _GRACE_FRAMES = 3  # beyond `timeout_s`, so that a slow probe may lose a frame or two
 _COUNTER_SLACK = 8
+_HAND_OVER_S = 0.05
 
 
 class Wulpus:
@@ -91,6 +92,8 @@ class Wulpus:
             stop += codec.blind_restart(self._firmware)
         with contextlib.closing(port), contextlib.suppress(DeviceError):
             port.write(stop)
+            # Closing drops DTR, and a USB device may then discard what it has yet to pass on.
+            self._buses.sleep(_HAND_OVER_S)
 
     def _restart(self, port: SerialPort) -> None:
         """A running probe ignores settings, and settings sent too soon replace the restart."""
