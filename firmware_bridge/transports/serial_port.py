@@ -4,12 +4,16 @@ import contextlib
 import errno
 import os
 import select
+import termios
 
 import serial
 
 from firmware_bridge.errors import DeviceError
 
 _READ_BYTES = 1 << 16
+# A terminal device hands over 4 kB at a time, so a read this big suggests that more is waiting.
+_MORE_WAITING_BYTES = 2048
+_MAX_READS = 64
 
 
 class HostSerialPort:
@@ -17,21 +21,16 @@ class HostSerialPort:
         self._name = port
         try:
             self._serial = serial.Serial(port, baud, timeout=0, exclusive=True)
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, OverflowError, termios.error) as error:
             raise _explain_open(port, baud, error) from error
         self._fd = self._serial.fileno()
 
     def read(self) -> bytes:
-        try:
-            data = os.read(self._fd, _READ_BYTES)
-            # A quiet port and a vanished one both read as empty; only the second stays readable.
-            if not data and self.wait(0) and not (data := os.read(self._fd, _READ_BYTES)):
-                raise self._unplugged()
-        except BlockingIOError:
-            return b""
-        except OSError as error:
-            raise self._unplugged() from error
-        return data
+        """The whole backlog, or a slow loop would fall further behind with every turn."""
+        pieces = [self._read_once()]
+        while len(pieces[-1]) >= _MORE_WAITING_BYTES and len(pieces) < _MAX_READS:
+            pieces.append(self._read_once())
+        return b"".join(pieces)
 
     def write(self, data: bytes) -> None:
         try:
@@ -46,6 +45,8 @@ class HostSerialPort:
             )
 
     def wait(self, timeout_s: float) -> bool:
+        if self._fd < 0:
+            raise self._unplugged()
         poller = select.poll()
         poller.register(self._fd, select.POLLIN)
         return bool(poller.poll(max(timeout_s, 0.0) * 1000))
@@ -58,6 +59,18 @@ class HostSerialPort:
         self._fd = -1
         with contextlib.suppress(OSError):
             self._serial.close()
+
+    def _read_once(self) -> bytes:
+        try:
+            data = os.read(self._fd, _READ_BYTES)
+            # A quiet port and a vanished one both read as empty; only the second stays readable.
+            if not data and self.wait(0) and not (data := os.read(self._fd, _READ_BYTES)):
+                raise self._unplugged()
+        except BlockingIOError:
+            return b""
+        except OSError as error:
+            raise self._unplugged() from error
+        return data
 
     def _unplugged(self) -> DeviceError:
         return DeviceError("unplugged", f"{self._name} has gone.", "Check its cable and power.")

@@ -19,9 +19,6 @@ from firmware_bridge.streams import NS_PER_S
 
 _GREETING_S = 0.5
 _GREETINGS = 8  # opening its port resets an Arduino, whose bootloader then takes up to 2 s
-# A terminal device hands over 4 kB at a time, so a read this big suggests that more is waiting.
-_MORE_WAITING_BYTES = 2048
-_MAX_READS = 64
 
 
 class Connection:
@@ -73,13 +70,9 @@ class Connection:
         self._sent += 1
 
     def receive(self) -> list[Frame]:
-        frames = []
-        for _ in range(_MAX_READS):
-            if data := self.port.read():
-                self._received_bytes += len(data)
-                frames += self._parser.feed(data)
-            if len(data) < _MORE_WAITING_BYTES:
-                break
+        data = self.port.read()
+        self._received_bytes += len(data)
+        frames = self._parser.feed(data) if data else []
         for frame in frames:
             if self._expected is not None:
                 self.lost_frames += (frame.sequence - self._expected) & 0xFFFF
