@@ -119,6 +119,13 @@ def test_lead_off_is_reported_by_stream_channel():
     assert rig.board.read()[0].lead_off == 0b101
 
 
+def test_the_unused_negative_inputs_of_a_common_reference_are_never_off():
+    rig = bench("ads1299", montage="common_reference", self_test=False)
+    rig.board.open()
+    rig.chip.positive_off, rig.chip.negative_off = 0b100, 0xFF
+    assert rig.board.read()[0].lead_off == 0b100
+
+
 def test_each_chip_gets_its_own_direct_nanoamp_lead_off():
     assert Ads1299Settings().registers()[codec.LOFF] == 0x00
     assert Ads1298Settings().registers()[codec.LOFF] == 0x03

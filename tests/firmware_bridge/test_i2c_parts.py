@@ -38,6 +38,12 @@ def test_golden_battery_registers_read_and_emulate_alike(vectors, driver):
         assert read == pytest.approx(case["value"] / (ohm if is_shunt else 1))
 
 
+def test_an_ina226_of_another_die_revision_is_accepted():
+    rig = battery("ina226")
+    answering(rig, 0xFF, bytes.fromhex("2261"))
+    assert len(rig.device.open()) == 2
+
+
 def test_the_ina219s_flag_bits_are_no_part_of_its_voltage():
     rig = battery("ina219")
     rig.device.open()

@@ -107,6 +107,21 @@ def test_a_missing_chip_is_named_on_opening_and_while_running(byte, words):
     assert [(len(block), block.lost) for block in rig.board.read()] == [(10, 0)]
 
 
+@pytest.mark.parametrize("volts", [0.0, 0.05])
+def test_a_board_that_reads_only_zeros_says_that_it_may_be_missing(volts):
+    rig = bench("mcp3008", constant(volts), streams=(ENVELOPE,))
+    rig.board.open()
+    assert ("missing chip" in rig.board.identity()) == (volts == 0)
+
+
+def test_with_a_pull_up_a_missing_chip_is_named_whatever_its_streams():
+    rig = bench("mcp3008", streams=(ENVELOPE, ANGLE))
+    rig.board.open()
+    rig.chip.transfer = lambda data, *_: b"\xff" * len(data)
+    with pytest.raises(DeviceError, match="No MCP3008 answers"):
+        read(rig.board, 30)
+
+
 def test_an_envelope_at_zero_volts_is_not_a_missing_chip():
     rig = bench("mcp3008", constant(0.0), streams=(ENVELOPE,))
     rig.board.open()

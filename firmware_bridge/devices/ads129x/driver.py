@@ -37,6 +37,8 @@ class Ads129xBoard:
         self._buses = buses
         self._period_ns = NS_PER_S // settings.rate_hz
         self._columns = np.array(settings.inputs) - 1
+        registers = settings.registers()
+        self._sensed = registers[codec.LOFF_SENSP], registers[codec.LOFF_SENSN]
         self._held = contextlib.ExitStack()
         self._link: tuple[SpiBus, InputLine] | None = None
         self._identity = ""
@@ -145,7 +147,8 @@ class Ads129xBoard:
         off = 0
         for status in {frame[:3] for frame in frames}:
             positive, negative = codec.electrodes_off(status)
-            off |= positive | negative
+            # The data sheet says to ignore the bit of an electrode that is not being sensed.
+            off |= positive & self._sensed[0] | negative & self._sensed[1]
         inputs = self._settings.inputs
         return off and sum((off >> n - 1 & 1) << channel for channel, n in enumerate(inputs))
 

@@ -114,9 +114,8 @@ class Ads129xEmulator:
     def _frame(self, now_ns: int) -> bytes:
         registers = self.registers
         status = 0xC00000
-        if registers[0x17] & 0x02:
-            status |= (self.positive_off & registers[0x0F]) << 12
-            status |= (self.negative_off & registers[0x10]) << 4
+        if registers[0x17] & 0x02:  # a floating input can trip its comparator, sensed or not
+            status |= self.positive_off << 12 | self.negative_off << 4
         self._fetched = self._conversions(now_ns) if self.converting else 0
         if not self._fetched or not registers[3] & 0x80:  # no conversion yet, or no reference
             return status.to_bytes(3) + bytes(24)

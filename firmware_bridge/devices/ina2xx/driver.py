@@ -20,7 +20,7 @@ from firmware_bridge.streams import Block, StreamSpec
 
 _CONFIGURATION, _SHUNT, _BUS, _MAKER, _DIE = 0x00, 0x01, 0x02, 0xFE, 0xFF
 _RESET = 0x8000
-_INA226_IDENTITY = (0x5449, 0x2260)
+_INA226_IDENTITY = (0x5449, 0x226)  # the die's last four bits are its revision
 _FIRST_CONVERSION_S = 0.01  # until it ends the chip reads 0 V, which looks like a flat battery
 
 
@@ -125,7 +125,7 @@ class Ina2xx:
     def _reset(self) -> None:
         """The INA219 has no identity register, so its state after a reset has to serve."""
         part = self._part
-        if self._chip is INA226 and (part.word(_MAKER), part.word(_DIE)) != _INA226_IDENTITY:
+        if self._chip is INA226 and (part.word(_MAKER), part.word(_DIE) >> 4) != _INA226_IDENTITY:
             raise self._wrong_part(part.word(_CONFIGURATION))
         part.write(_CONFIGURATION, _RESET, size=2)
         self._buses.sleep(_FIRST_CONVERSION_S)

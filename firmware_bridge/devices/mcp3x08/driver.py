@@ -58,6 +58,7 @@ class Mcp3x08Board:
         self._streams: list[_Stream] = []
         self._start_ns: int | None = None
         self._tick = 0
+        self._is_heard = False
 
     def open(self) -> Sequence[StreamSpec]:
         self.close()
@@ -71,15 +72,20 @@ class Mcp3x08Board:
             settings.spi_bus, settings.chip_select, codec.SPI_MODE, settings.spi_hz
         )
         try:
-            for stream in self._streams:
-                self._probe(spi, stream)
+            rows = [self._probe(spi, stream) for stream in self._streams]
         except BaseException:
             self.close()
             raise
+        self._is_heard = any(map(any, rows))
         return [stream.spec for stream in self._streams]
 
     def identity(self) -> str:
-        return f"{self._settings.part} (it has no ID to check)"
+        if self._is_heard:
+            return f"{self._settings.part} (it has no ID to check)"
+        return (
+            f"{self._settings.part} or nothing: every input reads 0 V, as a missing chip does"
+            " unless 10 kohm pulls DOUT up to 3.3 V"
+        )
 
     def fileno(self) -> None:
         return None
@@ -130,10 +136,10 @@ class Mcp3x08Board:
         bits = self._settings.bits
         return [codec.result(bits, spi.transfer(request)) for request in stream.requests]
 
-    def _probe(self, spi: SpiBus, stream: _Stream) -> None:
+    def _probe(self, spi: SpiBus, stream: _Stream) -> list[int | None]:
         for _ in range(_PROBES):
             if not _looks_absent(stream, row := self._convert(spi, stream)):
-                return
+                return row
             self._buses.sleep(0.003)
         raise self._absent("missing", stream, row)
 
