@@ -11,7 +11,7 @@ import zipfile
 
 import pytest
 
-from deploy.pack import pack, pack_model
+from deploy.pack import file_digest, pack, pack_model
 from deploy.remote import Remote
 from firmware_bridge.errors import DeviceError
 from tests.deploy.cards import boot_as_the_initramfs_would, make_card
@@ -119,8 +119,11 @@ def test_a_hung_controller_is_restarted(pi):
 
 def test_a_model_is_pushed_and_calibrations_stay(pi, deploy, gesture_model):
     pi.run("runuser", "-u", "echolimb", "--", "sh", "-c", 'echo mine > "$0"', CALIBRATION)
+    saved = f"/var/lib/echolimb/calibrations/000001-from-{file_digest(gesture_model)[:16]}.onnx"
+    pi.run("runuser", "-u", "echolimb", "--", "cp", "/opt/echolimb/current/model.onnx", saved)
     assert releases(deploy("push", "--model", gesture_model)) == [2, 1]
     assert running_release(pi) == 2
+    wait_for(lambda: saved in pi.run("journalctl", "--unit=echolimb").stdout, "its calibration")
     assert pi.run("cat", CALIBRATION).stdout == "mine\n"
     assert not list(pi.root.glob("var/tmp/echolimb.*"))
 
