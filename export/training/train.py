@@ -17,6 +17,7 @@ from export.training.preparation import Prepared, chosen_recipe, prepare
 from export.training.summary import summarise
 from export.training.window_sweep import window_correlations
 from firmware_bridge.errors import InputError
+from runtime.health.learning import learn_norms
 from runtime.learning.gaussians import USUAL_TEMPERATURE
 from runtime.model.card import ModelCard
 from runtime.model.file import Model
@@ -74,6 +75,8 @@ def train(
 
     progress("Fitting and exporting", 0.0)
     statistics = summarise(recipe, table, prepared.layout, by_trial if is_flattered else validation)
+    norms = learn_norms(prepared.inputs, recordings)
+    statistics = msgspec.structs.replace(statistics, signals=norms)
     gestures = statistics.gestures
     fitted = fit(recipe, table, gestures.gaussians.temperature if gestures else USUAL_TEMPERATURE)
     card = ModelCard(

@@ -13,6 +13,7 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array
 from runtime.calibration.gestures import refit
 from runtime.features.table import feature_table
+from runtime.health.learning import learn_norms, refreshed
 from runtime.labels import label_key
 from runtime.learning.examples import Examples, folds_along_sweep, folds_within_cues, rest_index
 from runtime.learning.kernel import LANDMARKS, fit_kernel_ridge
@@ -92,11 +93,12 @@ def calibrate(model: Model, recording: Recording, progress: Progress = no_progre
         branches.append(target_branch(regressor, FEATURES, VALUES))
         predictors.append(regressor.predict)
     if not result.refusal:
+        norms = map(refreshed, model.statistics.signals, learn_norms(card.inputs, [recording]))
         new_card = msgspec.structs.replace(
             card,
             simulated=result.simulated,
             calibrations=card.calibrations + 1,
-            statistics=pack(Statistics(gestures, targets)),
+            statistics=pack(Statistics(gestures, targets, tuple(norms))),
         )
         result.model = assemble(
             write_graph(branches, model.layout.width),

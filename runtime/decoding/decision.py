@@ -13,13 +13,14 @@ from runtime.decoding.intent import Intent
 from runtime.decoding.shift import ShiftWatch
 from runtime.features.fusion import Moment
 from runtime.features.layout import Channel
+from runtime.health.norms import Trouble
 from runtime.model.file import Model
 
 # Channels not to trust, each with a few words that say why ("flat"). They are shown to the wearer,
 # and should stay the same for as long as the fault does.
 Losses = Mapping[Channel, str]
 
-_NOT_NUMBERS = "the signal holds values that are not numbers"
+_NOT_NUMBERS = Trouble.NOT_NUMBERS.value
 
 
 class Decider:

@@ -7,18 +7,23 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from firmware_bridge.errors import InputError, suggest
-from firmware_bridge.streams import Array, Block, StreamSpec
+from firmware_bridge.streams import NS_PER_S, Array, Block, StreamSpec
 from runtime.decoding.decision import Decider, Losses, undecided
 from runtime.decoding.intent import Intent
 from runtime.decoding.shift import ShiftWatch
 from runtime.features.fusion import FeatureStream, Moment, make_extractor
 from runtime.features.matching import Match, match_streams
+from runtime.features.settings import EchoSettings, Input
+from runtime.health.watch import FlatCheck, HealthWatch
 from runtime.model.card import Target
 from runtime.model.file import Model
 from runtime.recording.from_arrays import as_numbers
 
 # Sees each moment before it is decided, in order, and names the channels to leave out of it.
 Inspector = Callable[[Moment], Losses]
+
+# A stream that has not begun this long after the first decision was due is lost, not late.
+_LONGEST_WAIT_NS = NS_PER_S
 
 
 class Decoder:
@@ -32,6 +37,7 @@ class Decoder:
         self.targets: tuple[Target, ...] = model.card.targets
         self._extractors = {each.stream.name: make_extractor(each) for each in inputs}
         self._decider = Decider(model)
+        self._flat = FlatCheck(model.statistics.signals)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -46,7 +52,8 @@ class Decoder:
         """Decide from one A-mode frame or sEMG window of each stream, in the model's units.
 
         Each is (channels, samples). Of a longer window, the newest samples are used. One
-        sample of a scalar stream is taken to have been steady.
+        sample of a scalar stream is taken to have been steady. With no past to go by, only
+        channels that are flat or hold NaN are left out; a stream checks far more.
         """
         if signals.keys() != self._extractors.keys():
             _check_names(signals, self.streams)
@@ -56,7 +63,7 @@ class Decoder:
             extractor.once(_one_window(self.streams[name], signals[name], extractor.window))
             for name, extractor in self._extractors.items()
         )
-        return self._decider.decide(Moment(0, rows), {})
+        return self._decider.decide(Moment(0, rows), self._flat(rows))
 
     def stream(
         self, offered: Iterable[StreamSpec] | None = None, offerer: str = "the source"
@@ -75,9 +82,11 @@ class DecoderStream:
         self._model = model
         self._decider = decider
         self.fallbacks = decider.fallbacks  # made now, so that a loss does not stall the loop
-        self.inspect: Inspector | None = None
+        self.inspect: Inspector = HealthWatch(model.card.inputs, model.statistics.signals, matches)
         self._shift = ShiftWatch(model)
         self._awaited = set(range(len(matches)))  # inputs yet to fill their first window
+        self._longest_wait_ns = _LONGEST_WAIT_NS + max(map(_first_row_ns, model.card.inputs))
+        self._first_ns: int | None = None
         self.matches = matches
         self._features = FeatureStream(model.card.inputs, matches)
         self._specs = {match.found.name: match.found for match in matches}
@@ -106,13 +115,23 @@ class DecoderStream:
         return [self._decide(moment) for moment in moments]
 
     def _decide(self, moment: Moment) -> Intent:
-        losses = self.inspect(moment) if self.inspect else {}
+        losses = self.inspect(moment)
         if self._awaited:
             self._awaited -= {index for index, row in enumerate(moment.rows) if row}
+            self._first_ns = moment.time_ns if self._first_ns is None else self._first_ns
+            if abs(moment.time_ns - self._first_ns) >= self._longest_wait_ns:
+                self._awaited.clear()
         if self._awaited:
             name = self._model.card.inputs[min(self._awaited)].stream.name
             return undecided(moment, f"no recent data from '{name}'")
         return self._decider.decide(moment, losses, self._shift)
+
+
+def _first_row_ns(source: Input) -> int:
+    window_s = (
+        0.0 if isinstance(source.settings, EchoSettings) else source.settings.window_ms / 1000
+    )
+    return round(NS_PER_S * max(window_s, 1 / source.stream.rate_hz))
 
 
 def _check_names(given: Iterable[str], known: Mapping[str, StreamSpec]) -> None:

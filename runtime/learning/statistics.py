@@ -1,7 +1,7 @@
 """What every model keeps of its training data, whichever estimator its graph holds.
 
 It is enough to decode without a channel or a stream and know how well, to tell effort, to notice
-a turned socket, and to calibrate.
+a turned socket or a failing sensor, and to calibrate.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,6 +11,7 @@ import numpy as np
 
 from firmware_bridge.streams import Array
 from runtime.features.layout import Layout
+from runtime.health.norms import Norms, describes
 from runtime.learning.examples import (
     Examples,
     Fold,
@@ -77,6 +78,7 @@ class TargetStatistics(msgspec.Struct, frozen=True):
 class Statistics(msgspec.Struct, frozen=True):
     gestures: GestureStatistics | None = None
     targets: TargetStatistics | None = None
+    signals: tuple[Norms, ...] = ()  # one an input
 
     def check(self, layout: Layout, labels: int, targets: int) -> None:
         """Raises ValueError unless they describe a model of this size."""
@@ -85,7 +87,8 @@ class Statistics(msgspec.Struct, frozen=True):
             found[0] = self.gestures.gaussians.means.shape[::2]
         if self.targets:
             found[1] = self.targets.probe.truth.shape[-1], self.targets.spread.means.shape[-1]
-        if found != [(labels, layout.width), (targets, layout.width)]:
+        fits = all(map(describes, self.signals, (source.stream for source in layout.inputs)))
+        if not fits or found != [(labels, layout.width), (targets, layout.width)]:
             raise ValueError("they are another model's")
 
 

@@ -1,12 +1,14 @@
 """What a fault does to the values of one stream."""
 
 import dataclasses
+import functools
 import math
 from collections import deque
 
 import numpy as np
 
 from firmware_bridge.streams import NS_PER_S, Array, Block, StreamSpec
+from runtime.recording.excerpt import Excerpt
 from runtime.recording.reader import Recording
 from runtime.replay.faults.kinds import Fault
 
@@ -30,7 +32,10 @@ class Level:
     rms: Array
 
     @classmethod
+    @functools.lru_cache(4)
     def of(cls, recording: Recording, spec: StreamSpec) -> "Level":
+        if isinstance(recording, Excerpt):  # a fault is as large wherever the replay begins
+            return cls.of(recording.whole, spec)
         axes = (0, 2) if spec.echo else (0,)
         shape = (spec.channels, 1) if spec.echo else (spec.channels,)
         sums, squares, count, taken = np.zeros(spec.channels), np.zeros(spec.channels), 0, 0

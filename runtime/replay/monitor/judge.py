@@ -2,7 +2,8 @@
 
 import bisect
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import msgspec
 
@@ -24,6 +25,15 @@ class Violation(msgspec.Struct, frozen=True):
         return f"{self.time_s:.2f} s, {self.joint}, {self.rule}: {self.detail}"
 
 
+class Move(NamedTuple):
+    """One target that moves a joint. A push has no angles, and a first target has no `from_deg`."""
+
+    time_s: float
+    joint: str
+    from_deg: float | None
+    to_deg: float | None
+
+
 class Findings:
     """Of all the actuators together. Times are since the replay's first step."""
 
@@ -31,6 +41,7 @@ class Findings:
         self.violations: list[Violation] = []  # the first MAX_VIOLATIONS
         self.targets = 0  # how many were judged
         self.motion_s: list[tuple[float, float]] = []  # each movement's first and last command
+        self.on_move: Callable[[Move], None] = lambda move: None
 
     def complain(self, time_s: float, joint: str, rule: str, detail: str) -> None:
         if len(self.violations) < MAX_VIOLATIONS:
@@ -82,6 +93,7 @@ class Judge:
             complain = functools.partial(self._findings.complain, time_s, rules.joint.name)
             if rules.judge(time_s, target, complain):
                 self._findings.add_motion(time_s)
+                self._findings.on_move(Move(time_s, rules.joint.name, old_deg, rules.target_deg))
                 if self._has_crossed(rules, old_deg):
                     crossing.append(complain)
         self._findings.targets += len(targets)

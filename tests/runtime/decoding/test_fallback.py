@@ -137,10 +137,17 @@ def test_a_silent_stream_is_done_without_and_taken_back(fused, silent):
 
 
 def test_a_stream_that_has_yet_to_begin_is_waited_for_and_not_lost(fused):
-    intents, _ = run_without(fused, "length", 0, 2)
-    assert all(intent.problem for intent in intents if intent.time_ns < 2e9)
+    intents, _ = run_without(fused, "length", 0, 1)
+    assert all(intent.problem for intent in intents if intent.time_ns < 1e9)
     assert not any(intent.degraded for intent in intents)
     assert intents[-1].values
+
+
+@pytest.mark.parametrize("absent", ["emg", "length"])
+def test_a_stream_that_never_begins_is_soon_done_without(fused, absent):
+    intents, _ = run_without(fused, absent, 0, 3)
+    assert {i.without for i in intents if 1.6e9 < i.time_ns < 3e9} == {(absent,)}
+    assert (intents[-1].degraded, intents[-1].problem) == ("", "")
 
 
 def test_effort_is_nothing_at_rest_and_follows_the_contraction(decoder):

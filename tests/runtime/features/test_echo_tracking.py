@@ -148,6 +148,7 @@ def test_intensity_is_in_decibels_between_the_boundaries_and_needs_no_lock():
 @pytest.mark.parametrize("state", ["lifted", "dry"])
 def test_the_decoder_says_that_lock_is_lost_and_regains_it_in_another_posture(decoder, state):
     spec, wearer, stream = decoder.streams["amode"], VirtualWearer(3), decoder.stream()
+    stream.inspect = lambda moment: {}  # or the faded echoes would be reported first
 
     def intents(first, angle):
         times_ns = spec.times_ns(first, 24)
@@ -167,7 +168,8 @@ def test_decode_names_flat_noisy_and_broken_frames_for_what_they_are(decoder, la
     frame = later[0][50]
     assert decoder.decode({"amode": frame}).values
     noise = np.random.default_rng(0).normal(0, frame.std(), (40, *frame.shape))
-    for bad in (np.zeros_like(frame), *noise):
+    assert decoder.decode({"amode": np.zeros_like(frame)}).problem == "'amode': flat"
+    for bad in noise:
         assert "lost its lock" in decoder.decode({"amode": bad}).problem
     assert "not numbers" in decoder.decode({"amode": frame * np.nan}).problem
 
