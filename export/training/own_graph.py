@@ -21,6 +21,8 @@ from export.training.train import at_chosen_window
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array
 from runtime.files.text import read_limited
+from runtime.health.learning import learn_norms
+from runtime.health.norms import Norms
 from runtime.learning.quality import explained
 from runtime.model.assembly import assemble
 from runtime.model.card import FEATURES, PROBABILITIES, VALUES, ModelCard
@@ -48,6 +50,7 @@ class Features:
     target_names: tuple[str, ...]
     simulated: bool
     prepared: Prepared = field(repr=False)
+    norms: tuple[Norms, ...] = field(repr=False)  # for the device's checks of signal health
 
 
 def extract_features(
@@ -70,6 +73,7 @@ def extract_features(
         target_names=tuple(target.name for target in prepared.targets),
         simulated=any(recording.simulated for recording in recordings),
         prepared=prepared,
+        norms=learn_norms(prepared.inputs, recordings),
     )
 
 
@@ -129,13 +133,14 @@ def wrap_onnx(
         _check_scores(found[:, : len(given)], truth)
     if prepared.targets:
         _check_values(found[:, len(given) :], features.targets[rows], features.target_names)
+    statistics = summarise(recipe, table, prepared.layout, None)
     card = ModelCard(
         recipe=recipe.name,
         inputs=tuple(prepared.inputs),
         labels=learnt,
         targets=prepared.targets,
         simulated=features.simulated,
-        statistics=pack(summarise(recipe, table, prepared.layout, None)),
+        statistics=pack(msgspec.structs.replace(statistics, signals=features.norms)),
     )
     whole = _with_our_outputs(model, outputs, order, logits, len(prepared.targets))
     return assemble(whole, card, features.values, expected)

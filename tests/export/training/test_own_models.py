@@ -156,6 +156,7 @@ def test_a_converted_classifier_becomes_a_model_that_moves_the_hand(features, tm
     decoder = echolimb.wrap_onnx(
         tmp_path / "theirs.onnx", features, output, predict=theirs.predict_proba
     )
+    assert len(decoder.model.statistics.signals) == 1
     expected = dict(zip(theirs.classes_, theirs.predict_proba(features.values)[30], strict=True))
     intent = decoder.decode({"tracks": features.values[30]})
     assert intent.probabilities == pytest.approx(expected, abs=1e-4)
