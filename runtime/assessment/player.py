@@ -4,10 +4,9 @@ from collections import deque
 
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S
 from runtime.assessment.status import Gauge, Status
-from runtime.cueing.obeying import wearer_goal
+from runtime.cueing.obeying import Obedient, wearer_goal
 from runtime.labels import REST
 from runtime.model.card import ModelCard
-from runtime.wearer.wearer import VirtualWearer
 
 _LOOK_EVERY_NS = 50 * NS_PER_MS
 _LOOKS_TO_JUDGE_SPEED = 4
@@ -20,7 +19,7 @@ _FURTHEST_AIM = 0.3  # beyond either end of a target's range
 
 
 class Player:
-    def __init__(self, wearer: VirtualWearer, card: ModelCard) -> None:
+    def __init__(self, wearer: Obedient, card: ModelCard) -> None:
         self._wearer = wearer
         self._targets = {target.name: target for target in card.targets}
         self._label = REST

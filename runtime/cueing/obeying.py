@@ -1,16 +1,26 @@
 """Has the virtual wearer do as it is cued."""
 
+from collections.abc import Mapping
+from typing import Protocol
+
 from firmware_bridge.streams import NS_PER_MS
 from runtime.cueing.recorder import Phase, Status
 from runtime.labels import REST
 from runtime.units import conversion_factor
-from runtime.wearer.wearer import VirtualWearer
 
 _FOLLOW_EVERY_NS = 50 * NS_PER_MS
 
 
+class Obedient(Protocol):
+    """A `VirtualWearer`, here or in another process."""
+
+    def cue(self, time_ns: int, label: str, effort: float = 1.0) -> None: ...
+
+    def follow(self, time_ns: int, targets: Mapping[str, float]) -> None: ...
+
+
 class Obeying:
-    def __init__(self, wearer: VirtualWearer) -> None:
+    def __init__(self, wearer: Obedient) -> None:
         self._wearer = wearer
         self._label = REST
         self._next_follow_ns = 0

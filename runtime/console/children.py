@@ -1,0 +1,79 @@
+"""The console's child processes: whatever holds the devices, and all heavy work."""
+
+import asyncio
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from firmware_bridge.errors import InputError
+
+# With -P, a file in the working folder cannot stand in for one of our modules.
+PYTHON = (sys.executable, "-P", "-m")
+
+_ENDS_WITHIN_S = 40.0  # a controller may be saving its black box
+_LAST_WORDS_BYTES = 4000
+_WORK_NICENESS = 10
+
+
+@dataclass(frozen=True)
+class Child:
+    process: asyncio.subprocess.Process
+    errors: IO[bytes]
+
+    def last_words(self) -> str:
+        size = os.fstat(self.errors.fileno()).st_size
+        start = max(size - _LAST_WORDS_BYTES, 0)
+        text = os.pread(self.errors.fileno(), size - start, start).decode(errors="replace")
+        if (at := f"\n{text}".rfind("\nError: ")) >= 0:
+            return text[at:].removeprefix("Error: ").strip()
+        last_line = text.strip().rpartition("\n")[2]
+        return f"It ended with status {self.process.returncode}. {last_line}".strip()
+
+
+@contextlib.asynccontextmanager
+async def child(words: Sequence[str | Path], *, answers: bool = False) -> AsyncIterator[Child]:
+    """It is ended when the block is left. If we are killed, its standard input closes."""
+    # A file, not a pipe: the child must never wait for us to read.
+    with tempfile.TemporaryFile() as errors:
+        process = await asyncio.create_subprocess_exec(
+            *words,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE if answers else subprocess.DEVNULL,
+            stderr=errors,
+            start_new_session=True,
+            env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ},
+        )
+        try:
+            yield Child(process, errors)
+        finally:
+            await _end(process)
+
+
+async def work(words: Sequence[str | Path]) -> bytes:
+    """What a command prints, having run at a low priority. If that is nothing, it has failed."""
+    async with child(words, answers=True) as worker:
+        with contextlib.suppress(OSError):
+            niceness = os.getpriority(os.PRIO_PROCESS, 0) + _WORK_NICENESS
+            os.setpriority(os.PRIO_PROCESS, worker.process.pid, niceness)
+        output, _ = await worker.process.communicate()
+        if not output:
+            raise InputError(worker.last_words())
+        return output
+
+
+async def _end(process: asyncio.subprocess.Process) -> None:
+    with contextlib.suppress(ProcessLookupError):
+        process.terminate()
+        try:
+            await asyncio.wait_for(process.wait(), _ENDS_WITHIN_S)
+        except TimeoutError:
+            process.kill()
+    await process.wait()
+    if process.stdin:
+        process.stdin.close()

@@ -1,0 +1,102 @@
+// Step 4: the limb as it reports itself, what the controller reads, and the tests.
+import { h, put, say, whenChanged } from "../dom.js";
+import { gesturePicture } from "../drawing/hand.js";
+import { limb } from "../drawing/limb.js";
+import { act } from "../live.js";
+import { field, heading, link, meter, note } from "../parts.js";
+import { amount, percent, title } from "../words.js";
+import { runningTest, testCard } from "./tests.js";
+
+const MOST_EFFORT = 2;
+
+export function tryView() {
+  const top = heading("Try it", "The picture follows the positions that the limb itself reports.");
+  const [absent, wearer, tests, notices] = [h(""), h(".asking"), h(".columns"), h(".tight.soft.small")];
+  const mirror = limb();
+  const [reading, confidence, effort] = [h("p.reading", { id: "reading" }), meter("Confidence"), meter("Effort")];
+  let isFree = false;
+  const move = h("button", { onclick: () => act(isFree ? "disarm" : "arm") });
+  const release = h("button", { onclick: () => act("release") }, "Open the hand");
+  const readings = h("section.card", h("", h("p.soft", "The controller reads"), reading), confidence.element, effort.element);
+  const messages = h("details", h("summary", "Messages from the controller"), notices);
+  const limbCard = h("section.card.limb-card", mirror.element, h(".row.actions", move, release));
+  const live = h(".stack", h(".columns.even", limbCard, h(".stack", readings, wearer)), tests, messages, h(".row.actions", link("tune", "Next: tune", "plain")));
+  const test = runningTest();
+  let wasTesting = false;
+
+  const explain = whenChanged((why, isMisfit) =>
+    put(
+      absent,
+      why && h("section.card", note("wait", why[0]), why[1] && h(".row.actions", link(...why[1]))),
+      !why && isMisfit && note("warn", "This model was trained on simulated signals.", "It will not fit a person. Record and train first."),
+    ),
+  );
+  const offer = whenChanged((hasWearer, labels, targets) => put(wearer, hasWearer && wearerCard(labels, targets)));
+  const score = whenChanged((hasLabels, { motion, tac }, problem) =>
+    put(tests, problem && note("warn", problem), hasLabels && testCard("motion", motion), testCard("tac", tac)),
+  );
+  const list = whenChanged((texts) => put(notices, texts.map((text) => h("p", text))));
+
+  function showController({ status, effort: effortNow, notices: texts }, devices) {
+    const joints = Object.values(devices.joints).flat();
+    mirror.show(joints, status.position_deg);
+    const values = devices.targets.map(({ name, unit }) => `${title(name)} ${amount(status.values[name], unit)}`);
+    const gesture = devices.labels.length ? [status.gesture ? title(status.gesture) : "Not sure"] : [];
+    say(reading, [...gesture, ...values].join(", "));
+    confidence.element.hidden = !devices.labels.length;
+    confidence.show(status.confidence, percent(status.confidence));
+    effort.show(effortNow / MOST_EFFORT, effortNow == null ? "–" : `${percent(effortNow)} of usual`);
+    isFree = ["active", "degraded", "holding"].includes(status.state);
+    say(move, isFree ? "Hold it still" : "Let it move");
+    move.classList.toggle("primary", !isFree);
+    move.disabled = ["stopped", "fault"].includes(status.state);
+    release.hidden = !joints.some((joint) => joint.closing);
+    messages.hidden = !texts.length;
+    list(texts);
+  }
+
+  return {
+    element: h(".stack", top, absent, test.element, live),
+    show(frame, setup) {
+      const why = whyNot(frame, setup);
+      const isTesting = Boolean(frame.test);
+      explain(why, setup.devices?.simulated_model && !setup.devices.simulated_signals);
+      live.hidden = Boolean(why) || isTesting;
+      top.hidden = isTesting;
+      test.element.hidden = !isTesting;
+      if (isTesting) test.show(frame.test);
+      if (!why) {
+        offer(setup.devices.has_wearer, setup.devices.labels, setup.devices.targets, frame.controller.status.pid, isTesting);
+        score(setup.devices.labels.length > 0, setup.assessed, setup.cue_problem);
+        showController(frame.controller, setup.devices);
+      }
+      if (isTesting && !wasTesting) {
+        test.end.focus({ preventScroll: true });
+        scrollTo(0, 0);
+      }
+      if (wasTesting && !isTesting) tests.querySelector("button")?.focus();
+      wasTesting = isTesting;
+    },
+    leave: () => wasTesting && act("finish"),
+  };
+}
+
+function whyNot(frame, setup) {
+  if (!setup.has_motors) return ["This rig has no motors, so there is nothing to move."];
+  if (frame.link === "starting" || !frame.controller) return ["Waiting for the controller."];
+  if (frame.takes) return ["A recording is under way.", ["record", "Go to it"]];
+  return setup.devices?.model_digest ? null : ["No model is running yet.", ["train", "Train one first"]];
+}
+
+function wearerCard(labels, targets) {
+  const buttons = labels.map((label) => h("button.tile", { "aria-pressed": "false", onclick: () => ask(label) }, gesturePicture(label), title(label)));
+  async function ask(label) {
+    if (!(await act("direct", { direction: { label } }))) return;
+    buttons.forEach((button, index) => (button.ariaPressed = String(labels[index] === label)));
+  }
+  const slider = ({ name, low, high }) => {
+    const onchange = (event) => act("direct", { direction: { targets: { [name]: Number(event.target.value) } } });
+    return field(title(name), h("input", { type: "range", min: low, max: high, step: (high - low) / 20, value: low, onchange }));
+  };
+  return h("section.card", h("h2", "Ask the virtual wearer"), buttons.length && h(".tiles.mini", buttons), targets.map(slider));
+}
