@@ -4,6 +4,7 @@ from pathlib import Path
 import click
 
 from echolimb.terminal import PATH, force_option, json_option, print_json, say, warn
+from runtime.loop.real_time import use_one_blas_thread
 
 
 @click.command()
@@ -43,6 +44,7 @@ def command(
     as_json: bool,
 ) -> None:
     """The live controller. It runs until Ctrl-C, or for --duration."""
+    use_one_blas_thread()
     from echolimb.live_view import LiveView, summary_lines
     from runtime.control.messages import Request
     from runtime.cueing.playback import open_playback

@@ -24,6 +24,11 @@ class Privileges(msgspec.Struct, frozen=True):
     memory_locked: bool | None = None
 
 
+def use_one_blas_thread() -> None:
+    """Call it before numpy is imported. Our products are tiny, and idle BLAS threads spin."""
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+
+
 @contextlib.contextmanager
 def quiet_interpreter() -> Iterator[None]:
     """Collections still run, but only look at what was made since the loop began."""
