@@ -11,7 +11,7 @@ from runtime.control.grips import Grip
 from runtime.control.routes import Routes
 from runtime.control.smoothing import share_of
 from runtime.cueing.plan import Trace
-from runtime.labels import REST, label_key
+from runtime.labels import REST
 from runtime.model.card import ModelCard, Target
 from runtime.recording.truth import targets_among
 from runtime.rig.joints import Joint
@@ -104,7 +104,7 @@ class CueScript:
         return Goals(pose, {}, dict.fromkeys(pose, _SPEED_SHARE)) if self._may_move else None
 
     def _gesture_cues(self, labels: Sequence[str]) -> list[Cue]:
-        rest = next((label for label in labels if label_key(label) == REST), None)
+        rest = self._routes.rest
         gestures = [label for label in labels if label != rest]
         shown = [label for label in gestures if self._can_vibrate or self._routes.grips[label]]
         if len(shown) < min(len(gestures), _FEWEST_SHOWN):

@@ -16,6 +16,7 @@ from runtime.safety.goals import Goals
 from runtime.safety.states import State
 from runtime.safety.supervisor import CALIBRATING, Supervisor
 
+_HICCUP_S = 0.5  # trouble this short stills the limb, but costs a cue only a few windows
 _LONGEST_TROUBLE_S = 2.0
 _LONGEST_FIT_S = 120.0
 _ANSWER_S = 1.5
@@ -130,10 +131,10 @@ class Recalibration:
     def _cue(self, now_ns: int, trouble: str) -> None:
         script = self._script
         assert script
-        if trouble:  # the limb stays still, and this cue begins again once it has passed
-            self._since_ns = now_ns
-        else:
+        if not trouble:
             self._sound_ns = now_ns
+        elif abs(now_ns - self._sound_ns) > _HICCUP_S * NS_PER_S:
+            self._since_ns = now_ns  # this cue begins again once the trouble has passed
         if self._elapsed_s(now_ns) >= (cue := script.cues[len(self._done)]).length_s:
             self._done.append((self._since_ns, cue))
             self._since_ns = now_ns

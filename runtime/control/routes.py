@@ -44,7 +44,8 @@ class Routes:
 
         rest = label_key(rig.keys.control.rest_label)
         still = [label for label in card.labels if not self.grips[label]]
-        self.rest_labels = {n for n in card.labels if label_key(n) == rest} or set(still)
+        self.rest = next((label for label in card.labels if label_key(label) == rest), None)
+        self.rest_labels = set(still) if self.rest is None else {self.rest}
         self.notices = []
         if unrouted := [n for n in still if label_key(n) not in {rest, *self._gestures}]:
             self.notices.append(

@@ -11,7 +11,7 @@ from firmware_bridge.errors import DeviceError
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S
 from runtime.control.controller import Controller
 from runtime.control.messages import CalibrationPhase, CalibrationStatus, Step
-from runtime.labels import REST, label_key
+from runtime.labels import REST
 from runtime.safety.states import State
 from runtime.safety.supervisor import NO_TROUBLE
 
@@ -92,7 +92,8 @@ class Sensations:
             if before.is_accepted is None or before.number != status.number:
                 self.play(ACCEPTED if status.is_accepted else REFUSED, now_ns)
         elif (before.phase, before.cue) != (status.phase, status.cue):
-            is_resting = status.phase == CalibrationPhase.FITTING or label_key(status.cue) == REST
+            rest = self._controller.routes.rest or REST
+            is_resting = status.phase == CalibrationPhase.FITTING or status.cue == rest
             self.play(RELAX if is_resting else CONTRACT, now_ns)
 
     def _beat(self, now_ns: int) -> float | None:

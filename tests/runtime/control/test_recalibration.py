@@ -211,6 +211,20 @@ def test_trouble_stops_the_hand_and_cancels(upset, cause, model):
     assert cause in worn.status.message
 
 
+@pytest.mark.parametrize(("gap_s", "is_repeated"), [(0.3, False), (1.0, True)])
+def test_a_cue_outlasts_a_short_gap_and_starts_again_after_a_long_one(gap_s, is_repeated, model):
+    with Worn(model) as worn:
+        worn.step(Request.CALIBRATE)
+        whole_s = worn.status.left_s
+        worn.run(1)
+        worn.has_signal = False
+        worn.run(gap_s)
+        worn.has_signal = True
+        worn.run(0.5)
+    assert worn.status.phase == "cueing"
+    assert (whole_s - worn.status.left_s < 0.6) == is_repeated
+
+
 def test_a_result_that_comes_after_a_stop_is_not_used(model, tmp_path):
     with Worn(model, shift_mm=SHIFT_MM, folder=tmp_path) as worn:
         worn.step(Request.CALIBRATE)
