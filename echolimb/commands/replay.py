@@ -37,6 +37,8 @@ _CLASHES = {
     multiple=True,
     help="Inject a fault, such as 'zero,on=emg,channel=3,at=2,for=1'. May be repeated.",
 )
+@click.option("--from", "from_s", metavar="S", type=float, help="Begin this many seconds in.")
+@click.option("--to", "to_s", metavar="S", type=float, help="End this many seconds in.")
 @click.option("--monitor", is_flag=True, help="Judge the bytes on the wire, as --fault does.")
 @click.option("--against", metavar="MODEL", type=PATH, help="Compare with a second model.")
 @click.option("--real", is_flag=True, help="Move the rig's real actuators, after asking.")
@@ -50,6 +52,8 @@ def command(
     rig: str | None,
     speed: float | None,
     faults: tuple[str, ...],
+    from_s: float | None,
+    to_s: float | None,
     monitor: bool,
     against: Path | None,
     real: bool,
@@ -65,6 +69,7 @@ def command(
     from echolimb import bench_tests
     from echolimb.live_view import summary_lines
     from runtime.decoding.decoder import Decoder
+    from runtime.recording.excerpt import Excerpt
     from runtime.recording.reader import Recording
     from runtime.replay.comparison import compare_models
     from runtime.replay.faults.kinds import parse_fault
@@ -75,6 +80,8 @@ def command(
     _refuse_replacing(output, recording, model)
     injected = [parse_fault(spec) for spec in faults]
     opened, decoder = Recording.open(recording), Decoder.load(model)
+    if from_s is not None or to_s is not None:
+        opened = Excerpt(opened, from_s or 0.0, opened.duration_s if to_s is None else to_s)
     loaded = load_rig(rig) if rig else None
     result: object
     if real:

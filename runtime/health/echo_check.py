@@ -88,6 +88,5 @@ def _weights(is_bright: Array, points: int) -> Array:
 
 
 def _levels(weights: Array, row: Row) -> list[list[float]]:
-    with np.errstate(invalid="ignore"):
-        levels: list[list[float]] = (weights @ row.processed[:, :, None])[:, :, 0].tolist()
+    levels: list[list[float]] = (weights @ row.processed[:, :, None])[:, :, 0].tolist()
     return levels

@@ -44,6 +44,7 @@ class EmgCheck:
         self._discounts = _discounts(norms.quiet)
         self._usual_quiet = statistics.median(norms.quiet)
         self._active = [_ACTIVE * max(quiet, self._usual_quiet) for quiet in norms.quiet]
+        self._least_active = _HUM_SHARE * min(self._active)
         self._loud = _TOO_LOUD * norms.loudest
         # A coarse converter can give a true rest that is still for longer than the newest samples.
         live = [quiet for quiet in norms.quiet if quiet > _TOO_QUIET * self._usual_quiet]
@@ -59,9 +60,8 @@ class EmgCheck:
         self.settling_s = _settling_s(source.settings)
 
     def __call__(self, row: Row) -> Troubles:
-        with np.errstate(all="ignore"):
-            found = self._by_samples(row.signal)
-            found = self._by_level(row, any_lost=bool(found)) | found
+        found = self._by_samples(row.signal)
+        found = self._by_level(row, any_lost=bool(found)) | found
         if row.lead_off:
             channels = range(len(row.signal))
             found |= {c: Trouble.LEAD_OFF for c in channels if row.lead_off >> c & 1}
@@ -71,6 +71,8 @@ class EmgCheck:
         found: Troubles = {}
         gauge, norms = self._gauge, self._norms
         levels = gauge.levels(row)
+        if self._silent <= min(levels) and max(levels) <= self._least_active:
+            return found
         for channel, level in enumerate(levels):
             if level < self._silent:
                 found[channel] = Trouble.FLAT
@@ -88,37 +90,36 @@ class EmgCheck:
             hissing = [channel for channel in active if roughness[channel] > norms.roughness]
             if any(levels[channel] > _LOUD_HISS * norms.loudest for channel in hissing):
                 found |= dict.fromkeys(hissing, Trouble.UNLIKE)
-        hums = gauge.hums(row.processed)
-        for channel in active:
-            level = levels[channel]
-            if level > self._rails.span / 8 and self._is_clipped(row.signal[channel]):
-                found[channel] = Trouble.CLIPPED
-            elif hums[channel] > _HUM_SHARE * level:
+        for channel, hum in gauge.hums_over(self._least_active, row.processed):
+            if channel in active and hum > _HUM_SHARE * levels[channel]:
                 found[channel] = Trouble.MAINS
+        for channel in active:
+            if levels[channel] > self._rails.span / 8 and self._is_clipped(row.signal[channel]):
+                found[channel] = Trouble.CLIPPED
         return found
 
     def _by_samples(self, signal: Array) -> Troubles:
         found: Troubles = {}
         # A notch can hide the hum of an electrode that picks up nothing else.
-        for channel, hum in enumerate(self._gauge.hums(signal)):
-            if hum > self._hum and hum > _HUM_SHARE * self._gauge.newest_of(signal)[channel].std():
+        for channel, hum in self._gauge.hums_over(self._hum, signal):
+            if hum > _HUM_SHARE * self._gauge.newest_of(signal)[channel].std():
                 found[channel] = Trouble.MAINS
         # Searching bytes is many times quicker than comparing arrays at every lag.
         single = signal.astype(np.float32)
         single += _ZERO
         data = single.tobytes()
         line, run = _BYTES * signal.shape[1], _BYTES * self._norms.run
-        rails, end, moving = self._rails, 0, []
+        low, high, find, end, moving = self._rails.low, self._rails.high, data.rfind, 0, []
         for channel, (before, last) in enumerate(signal[:, -2:].tolist()):
             end += line
-            at = data.rfind(data[end - run : end], end - line, end - _BYTES)
+            at = find(data[end - run : end], end - line, end - _BYTES)
             if at == end - run - _BYTES or (before == last and self._has_stuck(signal, channel)):
-                found[channel] = Trouble.CLIPPED if rails.holds(last) else Trouble.FLAT
+                found[channel] = Trouble.CLIPPED if self._rails.holds(last) else Trouble.FLAT
                 continue
             moving.append(channel)
             if at >= 0:
                 found[channel] = Trouble.REPEATED
-            elif rails.holds(last) and self._is_clipped(signal[channel]):
+            elif not low < last < high and self._is_clipped(signal[channel]):
                 found[channel] = Trouble.CLIPPED
         if self._has_come_before(signal[moving] if found else signal, run):
             found |= dict.fromkeys(moving, Trouble.REPEATED)
@@ -174,8 +175,18 @@ class _Gauge:
 
     def hums(self, signal: Array) -> list[float]:
         """The RMS at whichever mains frequency is stronger."""
-        parts = (self.newest_of(signal) @ self._tones).tolist()
-        return [math.sqrt(max(a * a + b * b, c * c + d * d)) for a, b, c, d in parts]
+        return _stronger(self.newest_of(signal) @ self._tones)
+
+    def hums_over(self, least: float, signal: Array) -> list[tuple[int, float]]:
+        """The same with their channels, and quickly if there are none."""
+        parts = signal[:, -self.newest :] @ self._tones
+        if np.vdot(parts, parts) <= least * least:
+            return []
+        return [(channel, hum) for channel, hum in enumerate(_stronger(parts)) if hum > least]
+
+
+def _stronger(parts: Array) -> list[float]:
+    return [max(math.hypot(a, b), math.hypot(c, d)) for a, b, c, d in parts.tolist()]
 
 
 def emg_norms(source: Input, rows: Sequence[Row]) -> EmgNorms:

@@ -59,8 +59,11 @@ class _StreamWatch:
         before, self._row = self._row, row
         if row is before:  # a slow stream's row serves several moments
             return self._lost
-        found = self._check(row)
-        if not math.isfinite(row.features.sum()):
+        if math.isfinite(np.vdot(row.features, row.features)):
+            found = self._check(row)
+        else:
+            with np.errstate(all="ignore"):
+                found = self._check(row)
             unsound = np.flatnonzero(~np.isfinite(row.signal).all(axis=1)).tolist()
             found |= dict.fromkeys(unsound, Trouble.NOT_NUMBERS)
         if self._lost and before:

@@ -3,12 +3,14 @@
 import re
 import time
 from collections.abc import Sequence
+from pathlib import Path
 from xml.etree import ElementTree
 
 import msgspec
 
 from firmware_bridge.errors import InputError
 from runtime.decoding.decoder import Decoder
+from runtime.files.atomic import atomic_output, check_output
 from runtime.progress import Progress, no_progress
 from runtime.recording.reader import Recording
 from runtime.replay.expectations import Watcher
@@ -24,7 +26,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     name: str
     failures: list[str]  # empty if it passed
     elapsed_s: float
-    replay: ReplaySummary
+    replay: ReplaySummary | None  # None if it crashed
 
 
 def run_scenario(scenario: Scenario, progress: Progress = no_progress) -> list[Result]:
@@ -61,6 +63,20 @@ def _run_case(scenario: Scenario, case: Case, recording: Recording, decoder: Dec
     )
 
 
+def check_junit(path: Path | None) -> None:
+    """Before the work, so that none is lost to a path that cannot be written."""
+    if path:
+        check_output(path, overwrite=True)
+        if path.exists() and path.suffix.lower() != ".xml":
+            raise InputError(f"{path} exists and is not a report. Choose a name ending in .xml.")
+
+
+def write_junit(path: Path | None, results: Sequence[Result]) -> None:
+    if path:
+        with atomic_output(path, overwrite=True) as file:
+            file.write(junit_xml(results))
+
+
 def junit_xml(results: Sequence[Result]) -> bytes:
     root = ElementTree.Element("testsuites", _counts("echolimb", results))
     for name in dict.fromkeys(result.scenario for result in results):
@@ -72,9 +88,10 @@ def junit_xml(results: Sequence[Result]) -> bytes:
             if result.failures:
                 failure = ElementTree.SubElement(case, "failure", message=_text(result.failures[0]))
                 failure.text = _text("\n".join(result.failures))
-            events = [f"{e.time_s:.2f} s {e.state}: {e.reason}" for e in result.replay.events]
-            lines = ["Simulated."] * result.replay.simulated + result.replay.notices + events
-            ElementTree.SubElement(case, "system-out").text = _text("\n".join(lines))
+            if replay := result.replay:
+                events = [f"{e.time_s:.2f} s {e.state}: {e.reason}" for e in replay.events]
+                lines = ["Simulated."] * replay.simulated + replay.notices + events
+                ElementTree.SubElement(case, "system-out").text = _text("\n".join(lines))
     ElementTree.indent(root)
     return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))
 

@@ -118,7 +118,8 @@ class DynamixelListener:
         else:  # with no profile, the driver is only holding the joint where it is
             is_push = False
             has_profile = bool(_number(data, address, _PROFILE_VELOCITY, 4))
-            is_commanded = has_profile and mount.control == "position_torque"
+            is_first = rules.target_deg is None  # the driver's own, as it powers the joint
+            is_commanded = has_profile and not is_first and mount.control == "position_torque"
         allowed_nm = mount.max_torque_nm or math.inf
         if is_commanded:
             allowed_nm = max(rules.joint.max_torque_nm, mount.min_torque_nm)

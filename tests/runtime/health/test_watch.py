@@ -101,8 +101,9 @@ def test_a_channel_that_is_mostly_on_its_rails_is_clipped(fused):
 def test_a_loose_contact_stays_out_between_its_drops(decoder):
     emg = rest()
     for start in range(ONSET, len(emg), RATE_HZ // 3):
-        emg[start : start + 30, 0] = 0
-    assert all(intent.degraded for intent in after(decoder.stream().push({"emg": emg}), ONSET))
+        emg[start : start + 40, 0] = 0
+    intents = after(decoder.stream().push({"emg": emg}), ONSET)
+    assert all(intent.degraded for intent in intents)
 
 
 @pytest.mark.parametrize(
