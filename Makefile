@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: demo test lint test-devices test-deploy test-safety test-docs test-install test-browser accuracy clean
+.PHONY: demo test lint test-devices test-deploy test-safety test-docs test-install test-browser accuracy bench clean
 
 demo: .venv/.train
 	$(BIN)/echolimb demo
@@ -40,6 +40,9 @@ accuracy: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.accuracy_control
 	$(PYTEST) -n auto -m accuracy
 
+bench: .venv/.dev build/libemg/.installed build/base/.installed
+	$(BIN)/python -m tests.benchmarks.speed
+
 clean:
 	rm -rf .venv build dist *.egg-info
 
@@ -53,3 +56,15 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[train,console,bmode,dev]"
 	touch $@ .venv/.train
+
+# LibEMG needs numpy < 2, so it cannot share our environment.
+build/libemg/.installed:
+	$(PYTHON) -m venv $(@D)
+	nice $(@D)/bin/python -m pip install --quiet libemg==2.0.3 "numpy<2"
+	touch $@
+
+build/base/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	nice $(@D)/bin/python -m pip install --quiet .
+	rm -rf build/lib build/bdist.*
+	touch $@

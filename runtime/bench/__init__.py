@@ -1,0 +1,1 @@
+"""Speed and memory on this machine, from simulated signals and emulated devices."""
