@@ -16,6 +16,8 @@ class JointSpec(msgspec.Struct, frozen=True, kw_only=True):
     # `position_torque` goes to a position, with no more than the commanded torque.
     control: Literal["position", "position_torque", "torque"] = "position"
     max_torque_nm: float | None = None  # set unless control is `position`
+    # How long it keeps its last command when none follows, if a stall may be left to that.
+    timeout_ms: float | None = None
 
 
 class Command(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -38,3 +40,6 @@ class Feedback(msgspec.Struct, frozen=True, omit_defaults=True):
     temperature_c: tuple[float, ...] = ()
     limited: tuple[bool, ...] = ()  # the device is holding this motor back; normal in a grasp
     fault: str = ""  # the device's own alarm, such as "elbow: overload"
+    # While only polled: the goals that it keeps by itself, a little off `position_deg` under a
+    # load or in a grasp. Control starts from these, and `send` must take them.
+    held_deg: tuple[float, ...] = ()

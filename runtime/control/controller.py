@@ -15,6 +15,7 @@ from runtime.rig.joints import bind_joints
 from runtime.safety.battery import BatteryWatch
 from runtime.safety.buttons import Buttons
 from runtime.safety.concerns import Concern, Level
+from runtime.safety.goals import Goals
 from runtime.safety.limb import Limb
 from runtime.safety.supervisor import CHANGING_MODEL, Supervisor
 
@@ -69,8 +70,9 @@ class Controller:
         concerns += self._decode(now_ns, inputs, outputs)
         concerns += self.battery.concerns(now_ns, inputs.blocks)
         concerns += self._buttons.concerns(now_ns)
-        requests = [*inputs.requests, *self._buttons.presses(now_ns, inputs.blocks)]
-        changes = self.supervisor.judge(now_ns, inputs, requests, concerns, self.planner.is_at_rest)
+        requests = self._requests(now_ns, inputs, outputs)
+        is_at_rest = self.planner.is_at_rest and not self._signals.is_paused
+        changes = self.supervisor.judge(now_ns, inputs, requests, concerns, is_at_rest)
         self.grasp.update(now_ns)
         self._recalibrate(now_ns, requests, inputs.model, outputs)
         if inputs.model:
@@ -83,8 +85,9 @@ class Controller:
             self.next_step_ns = min(self.next_step_ns, self._commanded_ns + _SHORTEST_PERIOD_NS)
         if now_ns >= self.next_step_ns or now_ns < self._commanded_ns:
             elapsed_ns = min(max(now_ns - self._commanded_ns, 0), 2 * PERIOD_NS)
+            goals = Goals() if self._signals.is_paused else self.planner.goals
             outputs.commands, outputs.polls = self.supervisor.command(
-                elapsed_ns / NS_PER_S, self.planner.goals, self.recalibration.pose
+                elapsed_ns / NS_PER_S, goals, self.recalibration.pose
             )
             # A late wake-up does not push the later ones back.
             lateness_ns = now_ns - self.next_step_ns
@@ -104,6 +107,13 @@ class Controller:
         self._notices += pipeline.routes.notices
         self._advised = {""}
         self.decoder = pipeline.decoder
+
+    def _requests(self, now_ns: int, inputs: Inputs, outputs: Outputs) -> list[Request]:
+        requests = [*inputs.requests, *self._buttons.presses(now_ns, inputs.blocks)]
+        if Request.RESET in requests and (button := self._buttons.held_stop):
+            outputs.notices.append(f"The stop button '{button}' is still down. Let it up first.")
+            return [request for request in requests if request != Request.RESET]
+        return requests
 
     def _script(self, may_move: bool) -> CueScript:
         card, can_vibrate = self.decoder.model.card, bool(self._rig.keys.haptics)
@@ -152,6 +162,8 @@ class Controller:
             if intent.advice not in self._advised:
                 self._advised.add(intent.advice)
                 outputs.notices.append(intent.advice)
+            if self._signals.is_superseded(now_ns, intent):
+                continue
             if self._signals.accept(now_ns, intent):
                 self.planner.take(intent, self.grasp.holds_object)
             else:

@@ -25,4 +25,11 @@ class Pipeline:
         self.routes = Routes(rig, decoder.model.card, joints)
         self.planner = Planner(self.routes, rig.keys.control)
         self.decoding = decoder.stream(streams, source)
-        self.signals = SignalWatch(decoder.model.card.inputs, self.decoding.matches)
+        layout = decoder.model.layout
+        spare = [
+            index
+            for index in range(len(layout.inputs))
+            if (left := self.decoding.fallbacks.without(layout.channels_of(index)))
+            and not left.shortfall
+        ]
+        self.signals = SignalWatch(decoder.model.card.inputs, self.decoding.matches, spare)

@@ -8,6 +8,7 @@ from runtime.rig.file import Rig
 from runtime.safety.concerns import Concern, Level
 
 _SILENT_NS = NS_PER_S
+_PRESS_LIFE_NS = 5 * NS_PER_S  # after a suspension, an old release would drop what is held now
 _LONG_PRESS_NS = 2 * NS_PER_S  # to calibrate, which a knock against a table must not start
 
 
@@ -20,16 +21,23 @@ class Buttons:
         self._heard_ns: dict[str, int] = {}
         self._pressed_ns: dict[str, int] = {}  # when each long press that has yet to count began
 
+    @property
+    def held_stop(self) -> str | None:
+        """The name of a stop button that was down when last heard. No reset may get past it."""
+        stops = (name for name, job in self._jobs.items() if job == Request.STOP)
+        return next((name for name in stops if self._is_down[name]), None)
+
     def presses(self, now_ns: int, blocks: Iterable[Block]) -> list[Request]:
         requests: list[Request] = []
         for block in blocks:
             if (job := self._jobs.get(block.stream)) is not None:
                 self._heard_ns[block.stream] = now_ns
+                counts = job == Request.STOP or now_ns - block.arrival_ns <= _PRESS_LIFE_NS
                 for is_down in (block.data[:, 0] > 0).tolist():
                     if job == Request.CALIBRATE:
                         requests += [job] * self._is_long_press(now_ns, block.stream, is_down)
-                    # A stop that is held down keeps stopping, so no reset gets past it.
-                    elif is_down and (job == Request.STOP or not self._is_down[block.stream]):
+                    # A stop that latches down asks only once, or it would end every release.
+                    elif is_down and counts and not self._is_down[block.stream]:
                         requests.append(job)
                     self._is_down[block.stream] = is_down
         return requests

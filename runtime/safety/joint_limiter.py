@@ -9,8 +9,9 @@ _TOUCHING_SPEED_DEG_S = 30.0
 _NEARLY_FULL_FORCE = 0.8
 # Easing off is bounded, so that a touch sensor stuck high cannot open the hand.
 _MOST_EASING_DEG = 8.0
-# Within this, the old target stands for the measured position, so that encoder noise moves nothing.
-_SAME_PLACE_DEG = 1.0
+# A motor bears a load, or squeezes, by standing off its target. Aiming it at where it stands would
+# let it sink by as much again, so an offset up to this is left as it is.
+_SPRING_DEG = 5.0
 # A joint whose torque follows the wearer still keeps enough to carry itself.
 _LEAST_TORQUE_SHARE = 0.25
 
@@ -21,7 +22,9 @@ class JointLimiter:
         self.target_deg = 0.0
         self.torque_nm = 0.0
         self.measured_deg = self.measured_deg_s = self.current_a = self.force_n = 0.0
+        self.held_deg: float | None = None  # the goal that the device keeps by itself
         self.is_limited = False
+        self._least_lead_deg: float | None = None  # the nearest that it has come in this hold
         self._speed_deg_s = 0.0
         self._eased_deg = 0.0
 
@@ -43,22 +46,39 @@ class JointLimiter:
 
     def start(self) -> None:
         """Take control where the joint is."""
-        spec = self.joint.spec
-        self.target_deg = min(max(self.measured_deg, spec.min_deg), spec.max_deg)
-        self.torque_nm = self.joint.max_torque_nm if spec.control == "position_torque" else 0.0
+        spec, held_deg = self.joint.spec, self.held_deg
+        if spec.control != "position_torque":
+            self.torque_nm = 0.0
+        elif not (spec.closing and self.torque_nm):  # a grasp keeps its cap, if that is known
+            self.torque_nm = self.joint.max_torque_nm
+            held_deg = None if spec.closing else held_deg
+        if held_deg is not None and abs(held_deg - self.measured_deg) <= _SPRING_DEG:
+            self.target_deg = held_deg
+        else:
+            self.target_deg = min(max(self.measured_deg, spec.min_deg), spec.max_deg)
         self._speed_deg_s = 0.0
+        self._least_lead_deg = None
 
     def resume(self) -> None:
-        """The same after a hold, unless that would slacken a grasp."""
-        lead_deg = self.target_deg - self.measured_deg
-        is_grasping = self.is_touching and lead_deg * self.joint.spec.closing > 0
-        if abs(lead_deg) > _SAME_PLACE_DEG and not is_grasping:
-            torque_nm = self.torque_nm
-            self.start()
-            self.torque_nm = torque_nm
+        """After a hold the target stays, unless the joint was pushed away from it meanwhile."""
+        joint, lead_deg = self.joint, self.target_deg - self.measured_deg
+        least_deg, self._least_lead_deg = self._least_lead_deg, None
+        is_grasping = self.is_touching and lead_deg * joint.spec.closing > 0
+        if least_deg is None or is_grasping or abs(lead_deg) <= abs(least_deg) + _SPRING_DEG:
+            return
+        low_deg, high_deg = min(joint.min_deg, self.target_deg), max(joint.max_deg, self.target_deg)
+        self.target_deg = min(max(self.measured_deg + least_deg, low_deg), high_deg)
+
+    def is_open(self, open_deg: float) -> bool:
+        if self.joint.spec.control == "torque":
+            return self.joint.spec.closing * (self.measured_deg - open_deg) <= 0
+        return abs(self.target_deg - open_deg) < 1e-6
 
     def hold(self) -> None:
         self._speed_deg_s = 0.0
+        lead_deg = self.target_deg - self.measured_deg
+        if self._least_lead_deg is None or abs(lead_deg) < abs(self._least_lead_deg):
+            self._least_lead_deg = lead_deg
         if self.joint.spec.control == "torque":
             self.torque_nm = 0.0
 
@@ -74,9 +94,7 @@ class JointLimiter:
         top_deg_s = joint.max_speed_deg_s * min(max(speed_share, 0.0), 1.0)
         closing = joint.spec.closing
         is_easing = False
-        if self.force_n <= _TOUCH_N:
-            self._eased_deg = 0.0
-        elif closing * (goal_deg - self.target_deg) >= 0 and closing:
+        if self.force_n > _TOUCH_N and closing and closing * (goal_deg - self.target_deg) >= 0:
             top_deg_s = min(top_deg_s, _TOUCHING_SPEED_DEG_S)
             if is_easing := self.force_n > joint.max_force_n:
                 left_deg = max(_MOST_EASING_DEG - self._eased_deg, 0.0)
@@ -85,14 +103,17 @@ class JointLimiter:
                     eased_deg if closing * (self.target_deg - eased_deg) > 0 else self.target_deg
                 )
         step_deg = self._advance(elapsed_s, goal_deg, top_deg_s)
-        self._eased_deg += step_deg * is_easing
+        # Only the wearer's own movements earn more easing, so a flickering sensor gets none.
+        self._eased_deg = max(self._eased_deg + (step_deg if is_easing else -step_deg), 0.0)
 
     def push(self, elapsed_s: float, goal_nm: float | None) -> None:
         joint = self.joint
         if joint.spec.control == "position":
             return
         if goal_nm is None or not math.isfinite(goal_nm):
-            goal_nm = 0.0 if joint.spec.control == "torque" else self.torque_nm
+            if joint.spec.control == "torque":
+                self.torque_nm = 0.0
+            goal_nm = self.torque_nm
         most_nm = joint.max_torque_nm
         if joint.spec.control == "position_torque":
             goal_nm = max(abs(goal_nm), _LEAST_TORQUE_SHARE * most_nm)

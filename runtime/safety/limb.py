@@ -17,6 +17,8 @@ from runtime.safety.thumb_order import ThumbGuard
 _SILENT_NS = 100 * NS_PER_MS
 # By now it may have restarted somewhere else, and our old targets would make it jump.
 _LOST_NS = 250 * NS_PER_MS
+# A command that is to beat the device's own time-out needs this long to be made and sent.
+_SENDING_NS = 30 * NS_PER_MS
 _ALARM_NS = 200 * NS_PER_MS
 _HOT_NS = NS_PER_S
 _COOLED_BY_C = 10.0
@@ -29,6 +31,8 @@ class Limb:
         self.limiters = {n: JointLimiter(j) for n, j in joints.items() if j.actuator == actuator}
         self.is_engaged = False  # we have sent it targets, and must keep sending them
         self._takes_torque = any(j.joint.spec.control != "position" for j in self.limiters.values())
+        timeout_ms = min((j.joint.spec.timeout_ms or 0 for j in self.limiters.values()), default=0)
+        self._timeout_ns = round(timeout_ms * NS_PER_MS)
         self._thumb = self._thumb_guard(rig, joints)
         self._hot_c = rig.keys.safety.hot_c
         self._heard_ns: int | None = None
@@ -58,6 +62,7 @@ class Limb:
             limiter.current_a = feedback.current_a[index] if feedback.current_a else 0.0
             limiter.force_n = feedback.force_n[index] if feedback.force_n else 0.0
             limiter.is_limited = bool(feedback.limited) and feedback.limited[index]
+            limiter.held_deg = feedback.held_deg[index] if feedback.held_deg else None
         if feedback.temperature_c:
             self._hottest = max(zip(feedback.temperature_c, self.limiters, strict=True))
 
@@ -69,6 +74,14 @@ class Limb:
         """Where it is, and whether it is still ours, is no longer known."""
         self.is_engaged = False
         self._heard_ns = None
+
+    def after_stall(self, from_ns: int, now_ns: int, commanded_ns: int) -> None:
+        """Letting go could drop a grasp, so a device that has yet to time out is kept."""
+        is_in_time = 0 <= now_ns - commanded_ns <= self._timeout_ns - _SENDING_NS
+        if is_in_time and self.is_answering(from_ns):
+            self._heard_ns = now_ns - _SILENT_NS - 1  # it must answer again before it may move
+        else:
+            self.lose()
 
     def concerns(self, now_ns: int) -> list[Concern]:
         if self._heard_ns is not None and not 0 <= now_ns - self._heard_ns <= _LOST_NS:
@@ -125,6 +138,7 @@ class Limb:
             feedback.current_a,
             feedback.force_n,
             feedback.temperature_c,
+            feedback.held_deg,
         )
         return (
             len(feedback.position_deg) == count

@@ -18,7 +18,9 @@ NO_TROUBLE = frozenset({RELEASING, CALIBRATING, CHANGING_MODEL})  # of the reaso
 
 # After a longer gap between steps, actuators may have timed out, and what they said is old.
 _STALL_NS = 200 * NS_PER_MS
-_LONGEST_RELEASE_NS = 5 * NS_PER_S
+# A release that has not opened the hand by now must not drop what it holds later.
+_RELEASE_NS = 5 * NS_PER_S
+_RELEASE_TRAVELS = 3  # a slow hand gets longer: for its thumb, then its fingers, and to spare
 _REMIND_AFTER_NS = 2 * NS_PER_S
 
 _REQUESTS = {
@@ -46,7 +48,18 @@ class Supervisor:
             for name, limiter in limb.limiters.items()
             if limiter.joint.spec.closing
         }
+        self._graspers = [
+            (limb, limiter)
+            for limb in limbs.values()
+            for limiter in limb.limiters.values()
+            if limiter.joint.spec.closing
+        ]
+        joints = [limiter.joint for _, limiter in self._graspers]
+        travel_s = max(((j.max_deg - j.min_deg) / j.max_speed_deg_s for j in joints), default=0.0)
+        self._release_ns = max(_RELEASE_NS, round(_RELEASE_TRAVELS * travel_s * NS_PER_S))
+        self._notices: list[str] = []
         self._now_ns: int | None = None
+        self._commanded_ns = 0
         self._resting_since_ns: int | None = None
         self._release_until_ns: int | None = None
         self._following: set[str] = set()  # limbs that pursued a goal in the last command
@@ -99,10 +112,11 @@ class Supervisor:
         `cue` is a pose that shows the wearer what to do in a calibration.
         """
         assert self._now_ns is not None
+        self._commanded_ns = self._now_ns
         is_releasing = self._release_until_ns is not None
         is_following = self.state in MOVING_STATES
         if is_releasing:
-            goals = Goals(self._open_deg)
+            goals = self._opening()
         elif cue is not None and self.may_show_cues and not is_following:
             goals, is_following = cue, True
         commands, polls, following = [], [], set()
@@ -123,6 +137,11 @@ class Supervisor:
         return commands, polls
 
     def reminders(self, now_ns: int) -> list[str]:
+        """What the changes of state leave unsaid."""
+        notices, self._notices = self._notices, []
+        return notices + self._lasting_reason(now_ns)
+
+    def _lasting_reason(self, now_ns: int) -> list[str]:
         """Says why, when the reason for a state has changed and the new one has lasted."""
         concern, announced = self._concern, self._announced
         if concern is None or (announced and announced.name == concern.name):
@@ -141,8 +160,9 @@ class Supervisor:
                 self._limbs[feedback.actuator].hear(now_ns, feedback)
         else:
             for limb in self._limbs.values():
-                limb.lose()
-            self._release_until_ns = None
+                limb.after_stall(now_ns - gap_ns, now_ns, self._commanded_ns)
+            if self._release_until_ns is not None and not 0 <= gap_ns <= _RELEASE_NS:
+                self._release_until_ns = now_ns if gap_ns > 0 else self._release_until_ns + gap_ns
             reason = f"the controller stalled, or its clock jumped, by {gap_ns // NS_PER_MS} ms"
             found.append(Concern(Level.HOLD, "stall", reason))
         for status in inputs.devices:
@@ -152,7 +172,7 @@ class Supervisor:
 
     def _obey(self, now_ns: int, request: Request, changes: list[tuple[State, str]]) -> None:
         if request == Request.RELEASE:
-            self._release_until_ns = now_ns + _LONGEST_RELEASE_NS
+            self._release_until_ns = now_ns + self._release_ns
         elif request == Request.ARM:
             self._may_arm |= self.state not in (State.FAULT, State.STOPPED)
         elif request in _REQUESTS:
@@ -168,15 +188,29 @@ class Supervisor:
     def _is_releasing(self, now_ns: int) -> bool:
         if self._release_until_ns is None:
             return False
-        is_open = all(
-            limb.is_engaged and abs(limiter.target_deg - self._open_deg[name]) < 1e-6
-            for limb in self._limbs.values()
-            for name, limiter in limb.limiters.items()
-            if name in self._open_deg
-        )
-        if is_open or now_ns >= self._release_until_ns:
+        shut = {
+            f"'{limb.name}'"
+            for limb, limiter in self._graspers
+            if not (limb.is_engaged and limiter.is_open(self._open_deg[limiter.joint.name]))
+        }
+        if not shut or now_ns >= self._release_until_ns:
             self._release_until_ns = None
+            if shut:
+                self._notices.append(
+                    f"The release failed: {' and '.join(sorted(shut))} did not open in time."
+                    " Ask again, or switch off its power."
+                )
         return True
+
+    def _opening(self) -> Goals:
+        """A joint under torque control takes no position, so it is pushed until it is open."""
+        torque_nm = {
+            joint.name: -joint.spec.closing * joint.max_torque_nm
+            for _, limiter in self._graspers
+            if (joint := limiter.joint).spec.control == "torque"
+            and not limiter.is_open(self._open_deg[joint.name])
+        }
+        return Goals(self._open_deg, torque_nm)
 
     def _fire(self, trigger: Trigger, reason: str, changes: list[tuple[State, str]]) -> bool:
         if trigger not in TRANSITIONS[self.state]:

@@ -1,6 +1,7 @@
 """Drives the Ability Hand in position mode; its velocity mode can make the thumb oscillate."""
 
 import contextlib
+import functools
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -13,14 +14,13 @@ from firmware_bridge.errors import DeviceError, InputError
 from firmware_bridge.joints import Command, Feedback, JointSpec
 from firmware_bridge.streams import NS_PER_S
 
+_joint = functools.partial(JointSpec, timeout_ms=300.0)
 JOINTS = (
     *(
-        JointSpec(name=name, min_deg=0.0, max_deg=100.0, max_speed_deg_s=460.0, closing=1)
+        _joint(name=name, min_deg=0.0, max_deg=100.0, max_speed_deg_s=460.0, closing=1)
         for name in codec.JOINT_NAMES[:5]
     ),
-    JointSpec(
-        name="thumb_rotator", min_deg=-100.0, max_deg=0.0, max_speed_deg_s=2300.0, closing=-1
-    ),
+    _joint(name="thumb_rotator", min_deg=-100.0, max_deg=0.0, max_speed_deg_s=2300.0, closing=-1),
 )
 
 _RANGES_DEG = tuple((joint.min_deg, joint.max_deg) for joint in JOINTS)

@@ -85,6 +85,14 @@ class Joint:
         return (self.position - self._zero) / self._counts_per_deg
 
     @property
+    def held_deg(self) -> float:
+        """Once let go of: the goal with which it bears a load or a grasp, or else where it is."""
+        goal = self.goal if self.settings.idle == "hold" else None
+        if goal is None or abs(goal.position - self.position) > _SPRING_COUNTS + _STILL_COUNTS:
+            return self.position_deg
+        return (goal.position - self._zero) / self._counts_per_deg
+
+    @property
     def speed_deg_s(self) -> float:
         return self.velocity * _DEG_S_PER_COUNT * COUNTS_PER_DEG / self._counts_per_deg
 

@@ -122,10 +122,11 @@ def test_the_battery_must_stay_low_to_count_and_must_recover_well():
         assert [concern.level for concern in concerns] == levels, volts
 
 
-def test_a_press_asks_once_but_a_held_stop_keeps_asking():
+def test_a_press_asks_once_and_a_stop_that_stays_down_is_known():
     rig = Rig("boards: {red: {driver: button}}\nbuttons: {red: stop}", "rig")
     buttons = Buttons([scalar("grey", "button"), scalar("red", "button")], rig)
     presses = [buttons.presses(0, reading("grey", value)) for value in (1, 0, 1, 1, 0)]
     assert presses == [[], [], ["release"], [], []]
-    assert [buttons.presses(0, reading("red", 1)) for _ in range(2)] == [["stop"], ["stop"]]
+    assert [buttons.presses(0, reading("red", 1)) for _ in range(2)] == [["stop"], []]
+    assert buttons.held_stop == "red"
     assert [c.level for c in buttons.concerns(2 * 10**9)] == [Level.DEGRADED, Level.HOLD]

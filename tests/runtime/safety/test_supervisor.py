@@ -127,13 +127,13 @@ def test_after_an_outage_the_first_command_is_where_the_joints_now_are(outage):
     assert bench.arm().commands[0].position_deg == START_DEG
 
 
-def test_resuming_starts_from_a_joint_that_was_pushed_but_keeps_a_grasp():
+def test_resuming_keeps_a_grasp_even_in_a_finger_that_feels_nothing():
     bench = SupervisorBench().arm()
     bench.follow = lambda target: (min(target[0], 50.0), min(target[1], 50.0), *target[2:])
     bench.report = lambda: {"force_n": (1.0, 0, 0, 0, 0, 0)}
     bench.run(3, Goals({"index": 55.0, "middle": 55.0}))
     bench.step(concerns=[DOUBT])
-    assert bench.arm().commands[-1].position_deg[:2] == (55, 50)
+    assert bench.arm().commands[-1].position_deg[:2] == (55, 55)
 
 
 def test_a_brief_alarm_holds_and_a_lasting_one_latches():
