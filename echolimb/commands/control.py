@@ -31,9 +31,7 @@ def command(verb: str, model: Path | None, path: Path | None, as_json: bool) -> 
     """
     import msgspec
 
-    from echolimb.live_view import status_lines
     from runtime.loop.control_client import ask_all, find_controller, find_controllers
-    from runtime.loop.status import Status
 
     if (verb == "load") != (model is not None):
         raise InputError("'load' needs a model, and no other verb takes one: control load MODEL.")
@@ -42,6 +40,10 @@ def command(verb: str, model: Path | None, path: Path | None, as_json: bool) -> 
         return
     paths = [path] if path else find_controllers() if verb == "stop" else [find_controller()]
     results = ask_all(paths, verb)
+    # Only now, since these load the whole controller, and a stop must not wait for that.
+    from echolimb.live_view import status_lines
+    from runtime.loop.status import Status
+
     errors = [result for result in results.values() if isinstance(result, DeviceError)]
     answers = {at: result for at, result in results.items() if isinstance(result, dict)}
     if as_json and answers:

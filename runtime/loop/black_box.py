@@ -12,7 +12,6 @@ from typing import Self
 
 import msgspec
 
-from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_S
 from runtime.control.messages import Event, Inputs, Outputs, Request, Step
 from runtime.loop import journal
@@ -149,7 +148,7 @@ class BlackBox:
                 continue
             try:
                 path = self._save(*self._jobs.popleft())
-            except (OSError, InputError) as error:
+            except Exception as error:  # the next fault must still be saved
                 self._tell(f"The black box could not be saved ({error}); control goes on.")
             else:
                 self.saved.append(path)

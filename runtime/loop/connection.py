@@ -1,14 +1,16 @@
 """One device's connection: it fails with a name, and comes back by itself."""
 
+import contextlib
 import threading
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 from firmware_bridge.clocks import VirtualClock
 from firmware_bridge.drivers import Actuator, Board
-from firmware_bridge.errors import DeviceError
+from firmware_bridge.errors import DeviceError, InputError
 from firmware_bridge.streams import NS_PER_S, StreamSpec
 from runtime.control.messages import DeviceStatus
+from runtime.loop.worker_need import NeedsWorkerError
 
 D = TypeVar("D", Board, Actuator)
 
@@ -37,13 +39,15 @@ class Connection(Generic[D]):
     def open(self) -> None:
         try:
             self.specs = tuple(self.device.open())
-        except DeviceError as error:
-            raise DeviceError(error.fault, f"'{self.name}': {error.cause}", error.fix) from error
+        except (InputError, NeedsWorkerError):
+            raise
+        except Exception as error:
+            raise self._with_name(error) from error
         self.is_up = True
 
-    def fail(self, now_ns: int, error: DeviceError) -> None:
+    def fail(self, now_ns: int, error: Exception) -> None:
         self.is_up = False
-        self._report(error)
+        self._report(_as_device_error(error))
         self._retry_s = _FIRST_RETRY_S
         self._try_again(now_ns)
 
@@ -65,11 +69,22 @@ class Connection(Generic[D]):
         self._closing.set()
         if self._attempt:
             self._attempt.join()
-        self.device.close()
+        try:
+            self.device.close()
+        except Exception as error:
+            raise self._with_name(error) from error
+
+    def _with_name(self, error: Exception) -> DeviceError:
+        known = _as_device_error(error)
+        return DeviceError(known.fault, f"'{self.name}': {known.cause}", known.fix)
+
+    def _close_failed_device(self) -> None:
+        with contextlib.suppress(Exception):  # its failure has been reported already
+            self.device.close()
 
     def _try_again(self, now_ns: int) -> None:
         if self._clock:
-            self.device.close()
+            self._close_failed_device()
             self._retry_ns = now_ns + round(self._retry_s * NS_PER_S)
             self._has_tried = False
         else:
@@ -87,15 +102,15 @@ class Connection(Generic[D]):
 
     def _wait_and_reopen(self) -> None:
         self._outcome = DeviceError("failing", "Its driver failed while reconnecting.")
-        self.device.close()
+        self._close_failed_device()
         if not self._closing.wait(self._retry_s):
             self._reopen()
 
     def _reopen(self) -> None:
         try:
             is_same = tuple(self.device.open()) == self.specs
-        except DeviceError as error:
-            self._outcome = error
+        except Exception as error:
+            self._outcome = _as_device_error(error)
         else:
             changed = DeviceError("changed", "It is not the device that it was.", "Restart.")
             self._outcome = None if is_same else changed
@@ -106,3 +121,10 @@ class Connection(Generic[D]):
             self._fault = fault
             streams = tuple(spec.name for spec in self.specs if isinstance(spec, StreamSpec))
             self._statuses.append(DeviceStatus(self.name, fault, str(error or ""), streams))
+
+
+def _as_device_error(error: Exception) -> DeviceError:
+    """A third party's driver can raise anything, and the other devices must not suffer for it."""
+    if isinstance(error, DeviceError):
+        return error
+    return DeviceError("failing", f"Its driver raised {error!r}.", "Report this to its author.")

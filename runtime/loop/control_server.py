@@ -104,7 +104,7 @@ class ControlServer:
             while not self._closing.wait(_REST_S):
                 self._round()
             for client in self._clients:
-                with client.connection, contextlib.suppress(OSError):
+                with client.connection, contextlib.suppress(Exception):
                     self._answer(client)
 
     def _round(self) -> None:
@@ -116,22 +116,28 @@ class ControlServer:
         readable, _, _ = select.select([self._listener, *readers], writers, [], wait_s)
         for client in list(clients):
             try:
-                if client.connection in readable:
+                if has_spoken := client.connection in readable:
                     self._receive(client)
                 self._take_message(client)
+                # A stop does not wait its turn, which may never come.
+                if has_spoken and any(map(_is_stop, client.received.split(b"\n")[:-1])):
+                    self._request(Request.STOP)
                 self._answer(client)
                 is_done = client.has_finished and not (
                     client.has_message or client.awaited or client.unsent or client.topics
                 )
             except OSError:
                 is_done = True
+            except Exception as error:  # this thread is the way to stop, so nothing may end it
+                client.refuse(error)
+                is_done = False
             if is_done:
                 self._drop(client)
         if self._listener in readable:
             with contextlib.suppress(OSError):
                 clients.append(_Client(self._listener.accept()[0]))
-            if len(clients) > MAX_CLIENTS:  # idle ones must not be able to keep a stop out
-                self._drop(min(clients, key=lambda c: (bool(c.topics), c.heard_s)))
+            if len(clients) > MAX_CLIENTS:  # the others must not be able to keep a stop out
+                self._drop(min(clients[:-1], key=lambda c: (bool(c.topics), c.heard_s)))
 
     def _drop(self, client: _Client) -> None:
         self._clients.remove(client)
@@ -139,7 +145,7 @@ class ControlServer:
 
     def _receive(self, client: _Client) -> None:
         data = client.connection.recv(MAX_MESSAGE_BYTES)
-        client.received += data
+        client.received += data or b"\n" * bool(client.received)  # the last line needs no end
         client.heard_s = time.monotonic()
         client.has_finished = not data
         if len(client.received.partition(b"\n")[0]) > MAX_MESSAGE_BYTES:
@@ -162,8 +168,8 @@ class ControlServer:
     def _obey(self, client: _Client, message: Message) -> None:
         verb = str(message.get("verb", ""))[:100]
         # After a suspension, a release that its sender gave up on would drop what is held now.
-        is_late = time.monotonic_ns() > message.get("expires_ns", float("inf"))
-        if is_late and verb not in (Request.STOP, Request.DISARM):
+        expires = verb not in (Request.STOP, Request.DISARM) and "expires_ns" in message
+        if expires and time.monotonic_ns() > message["expires_ns"]:
             raise InputError(f"'{verb}' came too late, and was not obeyed. Send it again.")
         if verb in list(Request):
             client.awaited = self._request(Request(verb))
@@ -202,3 +208,10 @@ class ControlServer:
         with contextlib.suppress(BlockingIOError):
             while client.unsent:
                 client.unsent = client.unsent[client.connection.send(client.unsent) :]
+
+
+def _is_stop(line: bytes) -> bool:
+    try:
+        return b"stop" in line and msgspec.json.decode(line, type=Message).get("verb") == "stop"
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return False

@@ -1,23 +1,27 @@
 """A rig's boards and actuators, opened, and safely closed whatever happens."""
 
 import contextlib
-import math
-from collections.abc import Callable, Sequence
-from typing import Any, Self, cast
+import select
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self, TypeVar, cast
 
 from firmware_bridge.buses import Buses
 from firmware_bridge.clocks import VirtualClock
 from firmware_bridge.drivers import Actuator, Board, SignalSource
 from firmware_bridge.emulation.buses import EmulatedBuses
-from firmware_bridge.errors import DeviceError, InputError
+from firmware_bridge.errors import InputError
 from firmware_bridge.joints import Feedback, JointSpec
 from firmware_bridge.streams import Block, StreamSpec
 from firmware_bridge.transports.host import HostBuses
 from firmware_bridge.workers import in_process, in_thread
 from runtime.control.messages import DeviceStatus, Inputs, Outputs
 from runtime.loop.connection import Connection
+from runtime.loop.vetting import vet_blocks, vet_feedback
 from runtime.loop.worker_need import NeedsWorkerError, SerialOnly
 from runtime.rig.file import Device
+
+T = TypeVar("T")
 
 
 class Hardware:
@@ -113,6 +117,19 @@ class Hardware:
         connections = self._connections()
         return [fd for c in connections if c.is_up and (fd := c.device.fileno()) is not None]
 
+    def wait(self, timeout_s: float) -> list[int]:
+        """Until bytes arrive. Gives the readable descriptors; a bad one fails its device alone."""
+        try:
+            return select.select(self.descriptors(), [], [], timeout_s)[0]
+        except Exception:
+            for connection in self._connections():
+                try:
+                    if connection.is_up and (fd := connection.device.fileno()) is not None:
+                        select.select([fd], [], [], 0)
+                except Exception as error:
+                    connection.fail(time.monotonic_ns(), error)
+            return []
+
     def advance_to(self, now_ns: int) -> None:
         for clock in self._clocks.values():
             clock.advance_to(now_ns)
@@ -123,10 +140,10 @@ class Hardware:
         feedback: list[Feedback] = []
         statuses: list[DeviceStatus] = []
         for board in self.boards:
-            blocks += _read(board, now_ns, readable)
+            blocks += _read(board, now_ns, readable, vet_blocks)
             statuses += board.tend(now_ns)
         for actuator in self.actuators.values():
-            feedback += map(_recordable, _read(actuator, now_ns, readable))
+            feedback += _read(actuator, now_ns, readable, vet_feedback)
             statuses += actuator.tend(now_ns)
         return Inputs(blocks, feedback, (), statuses)
 
@@ -141,7 +158,7 @@ class Hardware:
                     else:
                         actuator.device.poll()
                 except Exception as error:
-                    actuator.fail(now_ns, _named(error))
+                    actuator.fail(now_ns, error)
 
     def _connections(self) -> list[Connection[Any]]:
         return [*self.boards, *self.actuators.values()]
@@ -159,25 +176,17 @@ class Hardware:
         return buses
 
 
-def _read(connection: Connection[Any], now_ns: int, readable: Sequence[int] | None) -> list[Any]:
-    if connection.is_up and (readable is None or connection.device.fileno() in readable):
-        try:
-            return list(connection.device.read())
-        except Exception as error:
-            connection.fail(now_ns, _named(error))
+def _read(
+    connection: Connection[Any],
+    now_ns: int,
+    readable: Sequence[int] | None,
+    vet: Callable[[Connection[Any], Iterable[Any]], list[T]],
+) -> list[T]:
+    try:
+        if connection.is_up and (
+            readable is None or (fd := connection.device.fileno()) is None or fd in readable
+        ):
+            return vet(connection, connection.device.read())
+    except Exception as error:
+        connection.fail(now_ns, error)
     return []
-
-
-def _named(error: Exception) -> DeviceError:
-    """A third party's driver can raise anything, and the other devices must not suffer for it."""
-    if isinstance(error, DeviceError):
-        return error
-    return DeviceError("failing", f"Its driver raised {error!r}.", "Report this to its author.")
-
-
-def _recordable(feedback: Feedback) -> Feedback:
-    """JSON has no NaN, and the core must see just what a replay will."""
-    numbers = (feedback.position_deg, feedback.speed_deg_s, feedback.current_a, feedback.force_n)
-    if math.isfinite(sum(map(sum, numbers)) + sum(feedback.temperature_c)):
-        return feedback
-    return Feedback(feedback.actuator, feedback.time_ns, (), fault="it reports non-numbers")

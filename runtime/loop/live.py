@@ -1,6 +1,5 @@
 """The live loop. It sleeps until bytes arrive or the core's next deadline, whichever is first."""
 
-import select
 import threading
 import time
 from collections import deque
@@ -65,7 +64,7 @@ class LiveLoop:
         end_ns = None if duration_s is None else started_ns + round(duration_s * NS_PER_S)
         while self._goes_on() and (end_ns is None or deadline_ns < end_ns):
             wait_s = max(deadline_ns - time.monotonic_ns(), 0) / NS_PER_S
-            readable, _, _ = select.select(hardware.descriptors(), [], [], wait_s)
+            readable = hardware.wait(wait_s)
             if reads_all := (woke_ns := time.monotonic_ns()) >= read_all_ns:
                 read_all_ns = woke_ns + _READ_ALL_NS
             inputs = hardware.read(woke_ns, None if reads_all else readable)

@@ -88,7 +88,7 @@ class RunLog:
             writer.finish()
             self._file.flush()
             os.fsync(self._file.fileno())
-        except (OSError, ValueError) as error:  # the latter from a board whose blocks do not fit
+        except Exception as error:  # or the thread would die, and the disk be taken for slow
             self._has_failed = True
             self._waiting.clear()
             cause = error.strerror if isinstance(error, OSError) else error

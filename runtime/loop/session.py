@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from firmware_bridge.drivers import Board, SignalSource
-from firmware_bridge.errors import InputError
+from firmware_bridge.errors import InputError, suggest
 from firmware_bridge.streams import NS_PER_S
 from runtime.control.controller import Controller
 from runtime.control.messages import Step
@@ -32,6 +32,8 @@ from runtime.loop.status import RunSummary, Status
 from runtime.loop.systemd import Notifier
 from runtime.rig.file import Rig
 
+_GUARDS = ("button", "ina219", "ina226")  # boards that are about the limb, not the wearer's signals
+
 
 class Session:
     def __init__(
@@ -42,6 +44,7 @@ class Session:
         interrupts: Interrupts | None = None,
         simulated_signals: bool = False,
     ) -> None:
+        _check_buttons(rig, hardware)
         self.hardware = hardware
         self.controller = Controller(rig, decoder, hardware.streams, hardware.joints, rig.name)
         self.loop = LiveLoop(hardware, self.controller, interrupts)
@@ -133,8 +136,9 @@ def open_session(
     """Emulated boards measure `source`. Leaving the block leaves every device safe.
 
     `black_box` is the folder for faults; with emulated actuators none is saved without it. A
-    `player` takes the place of the rig's boards, apart from its buttons. Calibrations are saved
-    in `calibrations`, and the newest there that descends from `decoder` is used in its place.
+    `player` takes the place of the rig's boards, apart from its buttons and battery monitor.
+    Calibrations are saved in `calibrations`, and the newest there that descends from `decoder`
+    is used in its place.
     """
     for section, devices in (("boards", player or rig.boards), ("actuators", rig.actuators)):
         if not devices:
@@ -155,10 +159,13 @@ def open_session(
     ):
         hardware.open_actuators(rig.actuators)
         with interrupts.breaking_in():
-            hardware.open_boards([b for b in rig.boards if not player or b.driver.name == "button"])
+            hardware.open_boards([b for b in rig.boards if not player or b.driver.name in _GUARDS])
             if player:
                 hardware.add_board("recording", player)
         session = Session(rig, decoder, hardware, interrupts, simulated_signals)
+        has_real_limb = not hardware.actuators.keys() <= hardware.emulated.keys()
+        if has_real_limb and hardware.has_simulated_signals:
+            notices.append("An emulated board is moving a real limb. Take it off the wearer.")
         for notice in notices:
             session.tell(notice)
         keeper = ModelKeeper(
@@ -175,13 +182,22 @@ def open_session(
         if record:
             log = RunLog.create(record, session.header, session.tell, overwrite=overwrite)
             session.observers.append(services.enter_context(log))
-        if black_box or not hardware.actuators.keys() <= hardware.emulated.keys():
+        if black_box or has_real_limb:
             box = BlackBox(black_box or default_folder(), session.header, session.tell)
             session.observers.append(services.enter_context(box))
         if motors := {device.name: hardware.build(device) for device in rig.haptics}:
             services.enter_context(HapticWorker(motors, session.sensations.strength, session.tell))
             session.observers.append(session.sensations)
         yield session
+
+
+def _check_buttons(rig: Rig, hardware: Hardware) -> None:
+    """A button with no job releases, so a misspelt stop button would drop what the hand holds."""
+    buttons = [spec.name for spec in hardware.streams if spec.role == "button"]
+    for name in rig.keys.buttons:
+        if name not in buttons:
+            hint = suggest(name, buttons) if buttons else "Add a board with 'driver: button'."
+            raise rig.error(f"there is no button '{name}'. {hint}", "buttons", name)
 
 
 def _path_in(message: Message) -> Path:

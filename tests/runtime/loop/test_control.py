@@ -5,6 +5,7 @@ import socket
 import stat
 import tempfile
 import threading
+from concurrent.futures import Future
 from pathlib import Path
 
 import pytest
@@ -97,6 +98,43 @@ def test_idle_clients_do_not_keep_a_stop_out(server):
         for _ in range(MAX_CLIENTS + 4):
             stack.enter_context(ControlClient(server.path, 60)).ask("status")
         assert stack.enter_context(ControlClient(server.path, 60)).ask("stop") == ["stop"]
+
+
+def test_subscribers_do_not_keep_a_stop_out(server):
+    with contextlib.ExitStack() as stack:
+        for _ in range(MAX_CLIENTS):
+            stack.enter_context(ControlClient(server.path, 60)).ask("subscribe")
+        assert stack.enter_context(ControlClient(server.path, 60)).ask("stop") == ["stop"]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        b'{"verb": "stop", "expires_ns": null}\n',
+        b'{"verb": "status"}\n{"verb": "status"}\n{"verb": "stop"}\n',
+        b'{"verb": "endless"}\n{"verb": "stop"}\n',
+        b'{"verb": "stop"}',
+    ],
+)
+def test_a_stop_is_obeyed_whatever_is_before_it_and_though_its_sender_has_left(server, lines):
+    server.verbs["endless"] = lambda message: Future()
+    with raw(server) as (connection, _):
+        connection.sendall(lines)
+    with ControlClient(server.path, 60) as client:
+        wait_for(lambda: "stop" in client.ask("status"), 10)
+
+
+def test_a_status_that_fails_does_not_end_the_server():
+    asked, obeyed = [], threading.Event()
+    obeyed.set()
+    with (
+        ControlServer(lambda request: asked.append(request) or obeyed, lambda: 1 / 0) as opened,
+        ControlClient(opened.path, 10) as client,
+    ):
+        for verb in ("arm", "stop"):
+            with pytest.raises(InputError, match="ZeroDivisionError"):
+                client.ask(verb)
+    assert asked == ["arm", "stop"]
 
 
 def test_a_subscriber_that_does_not_read_misses_old_frames_and_delays_nobody(server):
