@@ -48,7 +48,6 @@ class Cues:
         self.refuse_if_busy()
         assert self._station.description
         self.activity, self.problem = make(self._station.description), ""
-        self.note_view("record" if isinstance(self.activity, Takes) else "")
 
     def refuse_if_busy(self) -> None:
         if self.activity:

@@ -1,5 +1,6 @@
 """Tuning. The user's rig sets the limits and is never written: the result is an edited copy."""
 
+import dataclasses
 import hashlib
 import math
 from pathlib import Path
@@ -15,7 +16,7 @@ from runtime.labels import label_key
 from runtime.loop.display import Description
 from runtime.model.card import ModelCard
 from runtime.rig.file import Rig
-from runtime.rig.joints import bind_joints
+from runtime.rig.joints import Joint, bind_joints
 
 TOP_SPEED = "top_speed"  # a share of the speed that the user's rig allows each joint
 HOLD = "hold"
@@ -53,9 +54,10 @@ class Tuner:
         self._grips = known_grips(rig, self._joints)
         rest = label_key(rig.keys.control.rest_label)
         self._labels = [label for label in description.labels if label_key(label) != rest]
-        self._own = self.read(rig)
         ranges = _SPEED_RANGE | (_GESTURE_RANGES if description.labels else {})
         ranges |= _TARGET_RANGES if description.targets else {}
+        self._keys = [key for key in ranges if key != TOP_SPEED]
+        self._own = self.read(rig)
         own = self._own.values
         self._ranges = {k: (min(a, own[k]), max(b, own[k])) for k, (a, b) in ranges.items()}
 
@@ -67,7 +69,7 @@ class Tuner:
     def read(self, rig: Rig) -> Tuning:
         joints = bind_joints(rig, self._description.joints)
         shares = (joints[n].max_speed_deg_s / j.max_speed_deg_s for n, j in self._joints.items())
-        values = {key: getattr(rig.keys.control, key) for key in _GESTURE_RANGES | _TARGET_RANGES}
+        values = {key: getattr(rig.keys.control, key) for key in self._keys}
         values[TOP_SPEED] = round(max(shares, default=1.0), 2)
         named = {label_key(label): grip for label, grip in rig.keys.gestures.items()}
         gestures = {}
@@ -80,7 +82,7 @@ class Tuner:
         """The tuned rig, once the rig reader and the controller's own checks have passed it."""
         self._check(tuning)
         wanted = Tuning(self._own.values | tuning.values, self._own.gestures | tuning.gestures)
-        if wanted.values["keep_confidence"] > wanted.values["start_confidence"]:
+        if wanted.values.get("keep_confidence", 0) > wanted.values.get("start_confidence", 1):
             raise InputError("The confidence to keep going must not be above that to start.")
         text = self._rig.text
         for keys, value in self._edits(wanted):
@@ -90,17 +92,21 @@ class Tuner:
         joints = bind_joints(tuned, self._description.joints)
         labels, targets = self._description.labels, self._description.targets
         Routes(tuned, ModelCard(recipe="", inputs=(), labels=labels, targets=targets), joints)
-        share = wanted.values[TOP_SPEED]
-        is_as_asked = all(
-            abs(joints[name].max_speed_deg_s - share * joint.max_speed_deg_s) <= 0.01
-            for name, joint in self._joints.items()
-        )
-        got = self.read(tuned)
-        if not is_as_asked or got != Tuning(
-            wanted.values | {TOP_SPEED: got.values[TOP_SPEED]}, wanted.gestures
-        ):
+        if not self._is_just(wanted, tuned):
             raise InputError("The rig shares these values by an alias. Write them out in it.")
         return tuned
+
+    def _is_just(self, wanted: Tuning, tuned: Rig) -> bool:
+        """Whether the edits made these changes, and no others."""
+        own, values = self._rig.keys, dict(wanted.values)
+        share = values.pop(TOP_SPEED)
+        joints = bind_joints(tuned, self._description.joints)
+        return (
+            tuned.keys.control == msgspec.structs.replace(own.control, **values)
+            and self.read(tuned).gestures == wanted.gestures
+            and (tuned.keys.safety, tuned.keys.grips) == (own.safety, own.grips)
+            and all(_is_slowed(joints[name], joint, share) for name, joint in self._joints.items())
+        )
 
     def _moves(self, key: str) -> bool:
         return any(part.strip("_") in self._grips for part in key.split("+"))
@@ -149,3 +155,13 @@ class Tuner:
                     keys = (f"{device.driver.kind}s", device.name, key)
                     edits.append((keys, str(Path(value).resolve())))
         return edits
+
+
+def _is_slowed(tuned: Joint, own: Joint, share: float) -> bool:
+    """Acceleration follows the speed, unless the rig gives it."""
+    restored = dataclasses.replace(
+        tuned,
+        max_speed_deg_s=own.max_speed_deg_s,
+        max_acceleration_deg_s2=max(own.max_acceleration_deg_s2, tuned.max_acceleration_deg_s2),
+    )
+    return restored == own and abs(tuned.max_speed_deg_s - share * own.max_speed_deg_s) <= 0.01

@@ -1,6 +1,6 @@
 """Sets one value in YAML text, and leaves every other character, comments included, as it is."""
 
-import json
+import math
 import re
 from collections.abc import Sequence
 
@@ -15,6 +15,9 @@ def set_value(text: str, keys: Sequence[str], value: str | float) -> str:
     """Mappings on the way are made if need be. Read the result back: an alias can defeat this."""
     text = text if text.endswith("\n") else text + "\n"
     node = parse_yaml(text, "the rig").node
+    text = (node.start_mark.buffer or text).rstrip(
+        "\0"
+    )  # as the reader tidied it: marks count that
     for depth, key in enumerate(keys):
         if not isinstance(node, yaml.MappingNode):  # a key with nothing after it
             return _splice(text, node, _flow(keys[depth:], value))
@@ -49,4 +52,6 @@ def _flow(keys: Sequence[str], value: str | float) -> str:
 def _scalar(value: str | float) -> str:
     if not isinstance(value, str):
         return repr(value)
-    return value if _PLAIN.fullmatch(value) else json.dumps(value, ensure_ascii=False)
+    if _PLAIN.fullmatch(value):
+        return value
+    return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=math.inf).strip()

@@ -1,0 +1,111 @@
+"""The console as a process, with real children, through its HTTP interface."""
+
+import asyncio
+import subprocess
+import sys
+
+from runtime.console.fitting import Fitting, Options
+from runtime.loop.control_client import ControlClient
+from runtime.loop.run_folder import live_sockets
+from runtime.recording.reader import Recording
+from tests.runtime.console.driving import running_console, until
+
+CUES = {"labels": ["rest", "<b>fist</b>"], "trials": 1, "hold_s": 1.0, "rest_s": 0.1}
+
+
+def finished(console):
+    def outcome():
+        state = console.state("record")
+        if (state["frame"]["takes"] or {}).get("phase") == "paused":  # on a loaded machine
+            console.post("take", key="resume")
+        return state["setup"]["recorded"]
+
+    return until(outcome, "the recording")
+
+
+def test_it_records_before_any_model_and_a_stop_outlasts_the_controllers_start(
+    tmp_path, light_rig, model, run_folder
+):
+    with running_console(tmp_path / "data", "--rig", light_rig, "--emulate") as console:
+        assert console.status()["position_deg"] == {}
+        console.act("record", **CUES)
+        recording = Recording.open(tmp_path / "data" / finished(console)["name"])
+        assert (recording.labels, recording.simulated) == (CUES["labels"], True)
+
+        (tmp_path / "data/hand.onnx").write_bytes(model.read_bytes())
+        console.act("use", model="hand.onnx")
+        console.act("stop")
+        until(lambda: console.status()["position_deg"], "the hand's answer")
+        assert console.status()["state"] == "stopped"
+        console.act("reset")
+        until(lambda: "request to arm" in console.status()["reason"], "the reset")
+
+        before = light_rig.read_text()
+        console.act("tune", tuning={"values": {"top_speed": 0.5}})
+        until(lambda: "tuned-" in console.status()["rig"], "the tuned controller")
+        assert (light_rig.read_text(), console.status()["state"]) == (before, "disarmed")
+
+        console.process.kill()
+        # Only a controller that has ended in good order removes its socket.
+        until(lambda: not list(run_folder.glob("*.sock")), "the child to close")
+
+
+def test_attached_it_holds_the_limb_still_to_record_and_leaves_the_controller_running(
+    tmp_path, light_rig, model, run_folder
+):
+    words = ["run", "--rig", light_rig, "--model", model, "--emulate"]
+    with subprocess.Popen([sys.executable, "-m", "echolimb", *words]) as service:
+        try:
+            (path,) = until(lambda: live_sockets([run_folder]), "the controller")
+            with running_console(tmp_path / "data", "--attach") as console:
+                console.status()
+                console.act("record", **CUES)
+                with ControlClient(path, 60) as client:
+                    assert client.ask("status")["state"] == "disarmed"
+                assert "held still" in console.post("arm")[1]["error"]
+                # No page is showing the cues.
+                until(lambda: "paused" in str(console.state()["frame"]["takes"]), "a pause")
+                console.act("take", key="resume")
+                assert finished(console)["kept"] == 2
+                assert console.status()["state"] == "disarmed"
+                console.act("stop")
+
+                (tmp_path / "data/new.onnx").write_bytes(model.read_bytes())
+                console.act("use", model="new.onnx")
+                until(lambda: console.state()["setup"]["model"] == "new.onnx", "the new model")
+            with ControlClient(path, 60) as client:
+                assert client.ask("status")["state"] == "stopped"
+        finally:
+            service.terminate()
+
+
+def test_a_stop_does_not_wait_for_training_and_ending_ends_the_training(tmp_path, light_rig):
+    (tmp_path / "a.mcap").touch()
+    endless = (sys.executable, "-c", "import time; time.sleep(600)")
+
+    async def steps():
+        options = Options(folder=tmp_path, echolimb=endless, rig=str(light_rig), emulate=True)
+        async with asyncio.timeout(120), (fitting := Fitting(options)).running():
+            fitting.train(["a.mcap"])
+            while not fitting.station.frame:
+                await asyncio.sleep(0.05)
+            await fitting.station.stop()
+            while fitting.station.frame.status.state != "stopped":
+                await asyncio.sleep(0.05)
+            assert fitting.job
+
+    asyncio.run(steps())
+
+
+def test_a_failed_jobs_message_reaches_the_page(tmp_path):
+    (tmp_path / "a.mcap").touch()
+    failing = (sys.executable, "-c", r"exit('Note: x\nError: Too short. Redo it.')")
+
+    async def steps():
+        fitting = Fitting(Options(folder=tmp_path, echolimb=failing, rig=None))
+        fitting.train(["a.mcap"])
+        while fitting.job:
+            await asyncio.sleep(0.02)
+        assert (fitting.problem, fitting.model) == ("Too short. Redo it.", None)
+
+    asyncio.run(steps())
