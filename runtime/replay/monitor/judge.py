@@ -88,6 +88,9 @@ class Judge:
 
     def judge(self, time_s: float, targets: Mapping[JointRules, Target]) -> None:
         crossing = []
+        # A busy bus sends only the newest command, so the end of a crossing and the thumb's first
+        # step after it can come together.
+        was_in_the_way = self._thumb_is_in_the_way()
         for rules, target in targets.items():
             old_deg = rules.target_deg
             complain = functools.partial(self._findings.complain, time_s, rules.joint.name)
@@ -97,7 +100,7 @@ class Judge:
                 if self._has_crossed(rules, old_deg):
                     crossing.append(complain)
         self._findings.targets += len(targets)
-        if crossing and self._thumb_is_in_the_way():
+        if crossing and was_in_the_way and self._thumb_is_in_the_way():
             for complain in crossing:
                 complain("thumb_order", "it crosses the thumb's path while the thumb is closed")
 

@@ -12,14 +12,16 @@ from firmware_bridge.joints import Command
 from runtime.rig.file import load_rig
 from runtime.safety.limb import Limb
 from runtime.safety.thumb_order import ThumbGuard
-from tests.runtime.replay.benches import bench, replay
+from tests.runtime.replay.benches import HAND, bench, replay
 
 RIGS = ["ability-hand", "dynamixel-hand"]
+AT_FULL_SPEED = "control: {least_speed: 1, ramp_ms: 0, grip_lock: false}\n"
 LIMITS = """
 limits:
   all: {max_speed_deg_s: 120, max_acceleration_deg_s2: 400, max_force_n: 2, max_lead_deg: 15}
   pinky: {max_deg: 60}
 """
+LIMITS += AT_FULL_SPEED
 
 
 def broken_rules(opened, **loosened):
@@ -56,7 +58,8 @@ def test_a_grip_that_ignores_touch_is_caught(model):
 
 def test_running_ahead_of_a_dead_motor_is_caught(model, monkeypatch):
     monkeypatch.setattr("runtime.safety.joint_limiter.JointLimiter.is_blocked", lambda *_: False)
-    assert "lead" in broken_rules(bench(model, "heat"), max_lead_deg=100.0)
+    opened = bench(model, "heat", rig=HAND + AT_FULL_SPEED)
+    assert "lead" in broken_rules(opened, max_lead_deg=100.0)
 
 
 @pytest.mark.parametrize("rig", RIGS)
