@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _NOT_NUMBERS = Trouble.NOT_NUMBERS.value
 class Decider:
     def __init__(self, model: Model) -> None:
         self._model = model
+        self._predict = model.predictor()
         self._effort = EffortGauge(model)
         self._target_names = [target.name for target in model.card.targets]
 
@@ -35,9 +36,9 @@ class Decider:
 
     def decide(self, moment: Moment, losses: Losses, shift: ShiftWatch | None = None) -> Intent:
         features = moment.features()
-        if features is None or losses or not np.isfinite(features).all():
+        if features is None or losses or not _are_finite(features):
             return self._degraded(moment, losses)
-        return self._intent(moment, features, self._model.predict, self._effort, shift=shift)
+        return self._intent(moment, features, self._predict(features), self._effort, shift=shift)
 
     def _degraded(self, moment: Moment, losses: Losses) -> Intent:
         layout = self._model.layout
@@ -65,23 +66,23 @@ class Decider:
             for index, source in enumerate(layout.inputs)
             if layout.channels_of(index) <= lost.keys()
         )
-        return self._intent(moment, features, fallback.predict, fallback.effort, what, without)
+        outputs = fallback.predict(features[None])[0].tolist()
+        return self._intent(moment, features, outputs, fallback.effort, what, without)
 
     def _intent(
         self,
         moment: Moment,
         features: Array,
-        predict: Callable[[Array], Array],
+        outputs: list[float],
         effort: EffortGauge,
         degraded: str = "",
         without: tuple[str, ...] = (),
         shift: ShiftWatch | None = None,
     ) -> Intent:
-        outputs = predict(features[None])[0].tolist()
         if not math.isfinite(sum(outputs)):
             return undecided(moment, _NOT_NUMBERS)
-        labels = self._model.card.labels
-        confidence = max(outputs[: len(labels)], default=1.0)
+        labels, targets = self._model.card.labels, self._target_names
+        confidence = max(outputs[: len(labels)]) if labels else 1.0
         best = outputs.index(confidence) if labels else 0
         if shift:
             shift.observe(features, best)
@@ -90,8 +91,8 @@ class Decider:
             start_ns=moment.start_ns,
             label=labels[best] if labels else None,
             confidence=confidence,
-            probabilities=dict(zip(labels, outputs, strict=False)),
-            values=dict(zip(self._target_names, outputs[len(labels) :], strict=True)),
+            probabilities={label: outputs[at] for at, label in enumerate(labels)},
+            values=dict(zip(targets, outputs[len(labels) :], strict=True)) if targets else {},
             effort=effort(features, best),
             degraded=degraded,
             without=without,
@@ -115,6 +116,11 @@ class Decider:
                 listed = f"{', '.join(numbers[:-1])} and {numbers[-1]}"
                 phrases.append(f"{name} channels {listed}: {reason}")
         return "; ".join(phrases)
+
+
+def _are_finite(features: Array) -> bool:
+    """The first test is the quicker, and fails only for NaN, infinity or an overflow."""
+    return math.isfinite(np.vdot(features, features)) or bool(np.isfinite(features).all())
 
 
 def undecided(moment: Moment, problem: str) -> Intent:

@@ -59,11 +59,11 @@ class Decoder:
             _check_names(signals, self.streams)
             missing = ", ".join(f"'{name}'" for name in self.streams if name not in signals)
             raise InputError(f"The model also needs {missing}. Give every stream that it reads.")
-        rows = tuple(
+        rows = [
             extractor.once(_one_window(self.streams[name], signals[name], extractor.window))
             for name, extractor in self._extractors.items()
-        )
-        return self._decider.decide(Moment(0, rows), self._flat(rows))
+        ]
+        return self._decider.decide(Moment(0, tuple(rows)), self._flat(rows))
 
     def stream(
         self, offered: Iterable[StreamSpec] | None = None, offerer: str = "the source"

@@ -40,7 +40,7 @@ class EffortGauge:
         if self._axes is None:
             return None
         values = self._layout.levels(features) if self._uses_levels else features
-        effort = float(self._axes[label] @ values) - self._origins[label]
+        effort = float(self._axes[label].dot(values)) - self._origins[label]
         return min(max(0.0, effort), _STRONGEST) if label != self._rest else 0.0
 
     def _emg_levels(self, model: Model, weights: Array) -> tuple[Array, Array]:

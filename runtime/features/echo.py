@@ -56,11 +56,16 @@ class EchoExtractor:
         return self._row(signal, 0)
 
     def _row(self, frame: Array, time_ns: int) -> Row:
+        if frame.dtype.itemsize <= 2 and frame.dtype.kind != "f":  # it can hold no bad sample
+            return self._compute(frame, time_ns)
         with np.errstate(invalid="ignore", over="ignore"):  # bad samples show as NaN features
-            self._points[:] = envelope = self._envelope(frame)
-            features = self._segments @ self._weights
-            if self._wl_column is not None:
-                features[..., self._wl_column] = np.abs(np.diff(self._segments)).sum(axis=-1)
+            return self._compute(frame, time_ns)
+
+    def _compute(self, frame: Array, time_ns: int) -> Row:
+        self._points[:] = envelope = self._envelope(frame)
+        features = self._segments @ self._weights
+        if self._wl_column is not None:
+            features[..., self._wl_column] = np.abs(np.diff(self._segments)).sum(axis=-1)
         return Row(time_ns, time_ns, features.ravel(), frame, envelope)
 
 

@@ -1,27 +1,18 @@
 """sEMG: filter as it arrives, cut into windows, and compute the recipe's features."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array, StreamSpec, Times
-from runtime.features import emg_time
+from runtime.features import emg_pattern, emg_time
 from runtime.features.emg_filter import EmgFilter
-from runtime.features.emg_pattern import FAMILIES, PatternFeatures
-from runtime.features.emg_time import EmgWindow
 from runtime.features.extractor import Feature, Row
 from runtime.features.settings import EmgFeature, EmgSettings, whole_samples
 from runtime.features.windows import Window, Windows
 
-_CLASSIC: dict[EmgFeature, Callable[[EmgWindow], Array]] = {
-    "mav": emg_time.mav,
-    "zc": emg_time.zc,
-    "ssc": emg_time.ssc,
-    "wl": emg_time.wl,
-    "rms": emg_time.rms,
-}
 _FEWEST_SAMPLES = 4
 # Past this, squares overflow single precision; no converter gives such a value.
 _LARGEST_VALUE = 1e15
@@ -43,14 +34,14 @@ class EmgExtractor:
         self._windows = Windows(spec.channels, self.window, step, spec.rate_hz)
         self._filter = EmgFilter(settings, spec.rate_hz, self.window)
         noise = np.array(settings.noise or 1.0) * np.ones(spec.channels)
-        self._dead_band = settings.dead_band * noise[:, None]
         self._names = settings.features
-        self._classic = {name: _CLASSIC[name] for name in self._names if name in _CLASSIC}
-        self._pattern = None
-        layout = {name: [("", (c,)) for c in range(spec.channels)] for name in self._classic}
+        self._classic = self._pattern = None
+        if classic := [name for name in self._names if name in emg_time.FAMILIES]:
+            self._classic = emg_time.TimeFeatures(classic, self.window, settings.dead_band * noise)
+        layout = {name: [("", (c,)) for c in range(spec.channels)] for name in classic}
         described: dict[EmgFeature, Sequence[tuple[str, tuple[int, ...]]]] = dict(layout)
-        if not set(FAMILIES).isdisjoint(self._names):
-            self._pattern = PatternFeatures(settings, spec.rate_hz, self.window, noise)
+        if not set(emg_pattern.FAMILIES).isdisjoint(self._names):
+            self._pattern = emg_pattern.PatternFeatures(settings, spec.rate_hz, self.window, noise)
             described |= self._pattern.layout
         self.features = [_feature(spec, n, *each) for n in self._names for each in described[n]]
         if not self.features:
@@ -69,7 +60,7 @@ class EmgExtractor:
     def once(self, signal: Array) -> Row:
         signal = signal.astype(np.float64, copy=False)
         is_sound = _is_sound(signal)
-        filtered, _, _ = self._filter.start(signal if is_sound else _mended(signal, None))
+        filtered = self._filter.once(signal if is_sound else _mended(signal, None))
         return Row(0, 0, self._compute(filtered, signal, is_sound), signal, filtered)
 
     def _next(self, window: Window) -> Row:
@@ -104,8 +95,7 @@ class EmgExtractor:
     def _compute(self, filtered: Array, signal: Array, is_sound: bool) -> Array:
         found = self._pattern(filtered) if self._pattern else {}
         if self._classic:
-            window = EmgWindow(filtered, self._dead_band)
-            found |= {name: function(window) for name, function in self._classic.items()}
+            found |= self._classic(filtered)
         values: Array = np.concatenate([found[name] for name in self._names], dtype=np.float32)
         if not is_sound:
             unsound = set(np.flatnonzero(~(np.abs(signal) < _LARGEST_VALUE).all(axis=1)))
@@ -119,8 +109,9 @@ def _feature(spec: StreamSpec, family: str, variant: str, channels: tuple[int, .
 
 
 def _is_sound(signal: Array) -> bool:
-    peak = np.abs(signal).max()
-    return math.isfinite(peak) and bool(peak < _LARGEST_VALUE)
+    # The first test is the quicker, and enough for any real signal. A NaN fails both.
+    energy = float(np.vdot(signal, signal))
+    return energy < _LARGEST_VALUE**2 or bool(np.abs(signal).max() < _LARGEST_VALUE)
 
 
 def _mended(signal: Array, last_good: Array | None) -> Array:

@@ -4,6 +4,7 @@ A recursive filter steps one sample at a time, which is slow in Python. But it i
 of n samples is one matrix product: [outputs, next state] = [inputs, state] @ M(n).
 """
 
+import functools
 import math
 
 import numpy as np
@@ -14,6 +15,7 @@ from runtime.features.settings import EmgSettings
 
 _Section = tuple[float, float, float, float, float]  # b0, b1, b2, a1, a2
 _LONGEST_RUN = 100  # samples a product; the cost of one grows with the square of this
+_LONGEST_WINDOW_AT_ONCE = 256
 _HIGHEST_CORNER = 0.475  # of the sampling rate
 
 
@@ -21,6 +23,7 @@ class EmgFilter:
     """Holds no state of its own: each call takes the state and returns the next."""
 
     def __init__(self, settings: EmgSettings, rate_hz: float, window: int) -> None:
+        self._window = window
         band = _band_sections(settings, rate_hz)
         self._sections = band + _notch_sections(settings, rate_hz)
         self._states = 2 * len(self._sections)
@@ -33,6 +36,18 @@ class EmgFilter:
             np.zeros((len(notch_states), window)), notch_states
         )
         self._ringing_fit = np.linalg.pinv(self._ringing, rcond=1e-6)
+
+    def once(self, signal: Array) -> Array:
+        """The output of `start` alone. That is linear too, so a short window takes one product."""
+        if self._window > _LONGEST_WINDOW_AT_ONCE:
+            return self.start(signal)[0]
+        level = signal - signal[:, :1] if self._removes_offset else signal
+        output: Array = level.dot(self._start_matrix)
+        return output
+
+    @functools.cached_property
+    def _start_matrix(self) -> Array:
+        return np.ascontiguousarray(self.start(np.eye(self._window))[0])
 
     def start(self, signal: Array) -> tuple[Array, Array, Array]:
         """Filter a first window, (channels, window): its output, the state, and the offset.

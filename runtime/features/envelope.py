@@ -19,6 +19,7 @@ _HALF_HEIGHT_WIDTHS = 2.0 * math.sqrt(2.0 * math.log(2.0))  # a Gaussian's, in s
 _REACH = 3.5  # of the filter on each side, in standard deviations of its length
 _FEWEST_TAPS_EACH_SIDE = 12  # a band cut off at half the sampling rate has a longer tail
 _POINTS_A_TILE = 8
+_ONE = np.ones((), np.float32)
 
 
 def longest_stride(echo: EchoSpec, settings: EchoSettings) -> int:
@@ -45,11 +46,11 @@ class Envelope:
     ) -> None:
         self._is_envelope = echo.is_envelope
         self._points = slice(first, first + count)
-        self._count = count
         centres = first + (stride - 1) / 2 + stride * np.arange(count)
         gain_db = settings.gain_db_per_cm * centres * echo.mm_per_sample / 10
         # The gain is so smooth that it can follow the filter, where there are fewer points.
-        self._gain = (10 ** (gain_db / 20) / (settings.log_knee or 1.0)).astype(np.float32)
+        self._gain = np.empty((channels, count), np.float32)  # broadcasting would be slower
+        self._gain[:] = 10 ** (gain_db / 20) / (settings.log_knee or 1.0)
         if echo.is_envelope:
             return
         if echo.transducer_hz >= echo.sampling_hz / 2:
@@ -59,16 +60,21 @@ class Envelope:
             )
         reach = max(_FEWEST_TAPS_EACH_SIDE, math.ceil(_REACH * _spread_samples(echo, settings)))
         self._matrix = _tile_matrix(_filter_taps(echo, settings, reach, stride), stride)
-        tiles = -(-count // _POINTS_A_TILE)
         tile_step = _POINTS_A_TILE * stride
+        # BLAS reads rows in place only if they do not overlap, so tiles are dealt into such sets.
+        sets = -(-len(self._matrix) // tile_step)
+        tiles = sets * -(-count // (sets * _POINTS_A_TILE))
         length = max(first + tiles * tile_step, echo.samples) + 2 * reach + stride
         padded = np.zeros((channels, length), np.float32)
         self._before = padded[:, :reach]
         self._line = padded[:, reach : reach + echo.samples]
         self._after = padded[:, reach + echo.samples :]
         tile_views = sliding_window_view(padded[:, first:], len(self._matrix), axis=1)
-        self._tile_views = tile_views[:, ::tile_step][:, :tiles]
-        self._tiles = np.empty(self._tile_views.shape, np.float32)
+        in_order = tile_views[:, ::tile_step][:, :tiles]
+        self._tiles = in_order.reshape(channels, tiles // sets, sets, -1).swapaxes(1, 2)
+        analytic = np.empty((channels, tiles // sets, sets, _POINTS_A_TILE), np.complex64)
+        self._parts = analytic.view(np.float32).swapaxes(1, 2)
+        self._analytic = analytic.reshape(channels, -1)[:, :count]
         self._averager = np.full((echo.samples, 1), 1 / echo.samples, np.float32)
 
     def __call__(self, frame: Array) -> Array:
@@ -79,12 +85,12 @@ class Envelope:
             self._line[:] = frame
             # The filter ignores a constant, so padding with the offset is the same as removing it.
             self._before[:] = self._after[:] = self._line @ self._averager
-            self._tiles[:] = self._tile_views
-            parts = self._tiles.reshape(-1, len(self._matrix)) @ self._matrix
-            size = np.abs(parts.view(np.complex64)).reshape(len(frame), -1)[:, : self._count]
-        compressed: Array = size * self._gain
-        compressed += 1
-        return np.log(compressed, out=compressed)
+            np.matmul(self._tiles, self._matrix, self._parts)
+            size = np.abs(self._analytic)
+        size *= self._gain
+        size += _ONE
+        compressed: Array = np.log(size, size)
+        return compressed
 
 
 def _filter_taps(echo: EchoSpec, settings: EchoSettings, reach: int, stride: int) -> Array:

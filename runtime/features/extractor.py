@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import msgspec
+
 from firmware_bridge.streams import Array, Times
 
 
@@ -15,8 +17,7 @@ class Feature:
     drift: float = 0.0  # how far it may move between sessions, which no one recording shows
 
 
-@dataclass(frozen=True, slots=True)
-class Row:
+class Row(msgspec.Struct, frozen=True):
     """The features of one window or frame of one stream."""
 
     start_ns: int  # the first sample's time

@@ -6,8 +6,8 @@ stream, which is held, never interpolated. While it is silent, the next input se
 
 import bisect
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S, Array, Block, StreamSpec
@@ -36,8 +36,7 @@ def stale_after_ns(spec: StreamSpec) -> int:
     return max(round(2.5 * NS_PER_S / spec.rate_hz), shortest_ms * NS_PER_MS)
 
 
-@dataclass(frozen=True, slots=True)
-class Moment:
+class Moment(msgspec.Struct, frozen=True):
     """What one decision is made from."""
 
     time_ns: int
@@ -45,14 +44,14 @@ class Moment:
 
     @property
     def start_ns(self) -> int:
-        return min(row.start_ns for row in self.rows if row)
+        return min([row.start_ns for row in self.rows if row])
 
     def features(self) -> Array | None:
         """All of them in order, or None if a stream is missing."""
+        if len(self.rows) == 1:
+            return row.features if (row := self.rows[0]) else None
         parts = [row.features for row in self.rows if row]
-        if len(parts) < len(self.rows):
-            return None
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return np.concatenate(parts) if len(parts) == len(self.rows) else None
 
 
 class FeatureStream:

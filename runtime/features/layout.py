@@ -65,12 +65,12 @@ class Layout:
 
     def levels(self, features: Array) -> Array:
         """(..., features) to the sEMG's strength on each channel, (..., channels)."""
-        values = features[..., self.level_columns[0]]
+        values: Array = features.take(self.level_columns[0], axis=-1)
         return np.exp(values) if self._levels_are_logs else values
 
     def log_levels(self, features: Array) -> Array:
         """(..., features) to (..., variants, channels)."""
-        values = features[..., self.level_columns]
+        values: Array = features.take(self.level_columns, axis=-1)
         if self._levels_are_logs:
             return values
         return np.asarray(np.log(values + 1e-4 * values.mean(axis=-1, keepdims=True) + 1e-30))

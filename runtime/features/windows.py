@@ -1,8 +1,8 @@
 """Cuts a stream into overlapping windows, the same however its samples arrive."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S, Array, Times
@@ -11,8 +11,7 @@ from firmware_bridge.streams import NS_PER_MS, NS_PER_S, Array, Times
 _LONGEST_BRIDGED_GAP_NS = 25 * NS_PER_MS
 
 
-@dataclass(frozen=True, slots=True)
-class Window:
+class Window(msgspec.Struct, frozen=True):
     start_ns: int
     time_ns: int
     signal: Array  # (channels, window)

@@ -1,6 +1,7 @@
 """Loads a model file, trusting nothing in it until it has been checked; and makes one."""
 
 import hashlib
+from collections.abc import Callable
 from pathlib import Path
 
 import msgspec
@@ -48,6 +49,10 @@ class Model:
         """(n, features) to (n, labels + targets): the probabilities, then the values."""
         results = self._graph.run(self._outputs, features)
         return results[0] if len(results) == 1 else np.concatenate(results, axis=1)
+
+    def predictor(self) -> Callable[[Array], list[float]]:
+        """A quicker `predict` for one row, (features,). Each thread needs its own."""
+        return self._graph.bind(self._outputs, np.array(self.card.checks[0].features))
 
     def agrees_with(self, features: Array, expected: Array) -> bool:
         ranges = [target.high - target.low for target in self.card.targets]

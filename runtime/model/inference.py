@@ -1,6 +1,7 @@
 """The one door to ONNX Runtime."""
 
 import os
+from collections.abc import Callable
 
 import numpy as np
 
@@ -45,3 +46,29 @@ class Graph:
         except Exception as error:
             raise GraphError(str(error)) from error
         return results
+
+    def bind(self, outputs: list[str], example: Array) -> Callable[[Array], list[float]]:
+        """A quicker `run` for one row like `example`, (features,), from one thread at a time.
+
+        It gives the outputs end to end. Its arrays are made once, so a call allocates none.
+        """
+        given = np.array([example], np.float32)
+        results = [np.empty_like(each) for each in self.run(outputs, given)]
+        session, binding = self._session, self._session.io_binding()
+        binding.bind_ortvalue_input(FEATURES, onnxruntime.OrtValue.ortvalue_from_numpy(given))
+        for name, result in zip(outputs, results, strict=True):
+            binding.bind_ortvalue_output(name, onnxruntime.OrtValue.ortvalue_from_numpy(result))
+        rows = [result[0] for result in results]
+
+        def run_one(features: Array) -> list[float]:
+            given[0] = features
+            try:
+                session.run_with_iobinding(binding)
+            except Exception as error:
+                raise GraphError(str(error)) from error
+            values = []
+            for row in rows:
+                values += row.tolist()
+            return values
+
+        return run_one
