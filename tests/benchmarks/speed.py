@@ -13,9 +13,18 @@ use_one_blas_thread()
 import numpy as np
 from msgspec.structs import astuple, replace
 
+from export.recipes.recipe import Recipe, load_recipe
+from export.training.estimators import Lda
+from export.training.train import train
 from runtime.bench import decoding, figures
 from runtime.bench.live import link_run
+from runtime.bench.models import emg_stream
+from runtime.bench.signals import performance
+from runtime.decoding.decoder import Decoder
 from runtime.features.fusion import make_extractor
+from runtime.features.settings import EmgSettings
+from runtime.recording.reader import Recording
+from runtime.wearer.simulate import simulate
 from tests.benchmarks import speed_baselines as baselines
 from tests.benchmarks import speed_growth as growth
 
@@ -28,9 +37,22 @@ BASELINES = {
 TURNS, STARTS = 60, 3
 
 
+def trained_decoders(folder):
+    """Trained by the recipes themselves, where `echolimb bench` has to make do with stand-ins."""
+    simulate(folder / "fingers.mcap", "finger-gestures", trials=2, hold_s=2.5)
+    fingers, emg = Recording.open(folder / "fingers.mcap"), performance((emg_stream(10),))
+    cases = {
+        "finger_gestures": (fingers, load_recipe("finger-gestures")),
+        "hudgins": (emg, Recipe(emg=EmgSettings(mains_hz="50"), classifier=Lda())),
+    }
+    default = load_recipe("default-gestures")
+    cases["default_emg"] = (emg, replace(default, emg=replace(default.emg, mains_hz="50")))
+    return {name: Decoder(train([data], recipe).model) for name, (data, recipe) in cases.items()}
+
+
 def side_by_side(folder):
     """Each decoder's times, and how well the echo features agree with SciPy's."""
-    decoders = decoding.usual_decoders()
+    decoders = trained_decoders(folder)
     (source,) = decoders["finger_gestures"].model.card.inputs
     frames = decoding.windows_for(decoders["finger_gestures"])
     scipy = baselines.ScipyFingerGestures(source)
