@@ -164,8 +164,8 @@ def open_session(
                 hardware.add_board("recording", player)
         session = Session(rig, decoder, hardware, interrupts, simulated_signals)
         has_real_limb = not hardware.actuators.keys() <= hardware.emulated.keys()
-        if has_real_limb and hardware.has_simulated_signals:
-            notices.append("An emulated board is moving a real limb. Take it off the wearer.")
+        if has_real_limb and not player and hardware.has_simulated_signals:
+            notices.append("The limb is real, but a board is emulated. Take it off the wearer.")
         for notice in notices:
             session.tell(notice)
         keeper = ModelKeeper(

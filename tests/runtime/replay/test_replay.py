@@ -6,8 +6,14 @@ import echolimb
 from echolimb import Recording
 from firmware_bridge.devices.ability_hand.emulator import AbilityHandEmulator
 from firmware_bridge.emulation.pty_host import PtyHost
+from firmware_bridge.workers import in_thread
+from runtime.loop.session import open_session
+from runtime.replay.player import Player
+from runtime.rig.file import Rig
 from runtime.safety.thumb_order import ThumbGuard
-from tests.runtime.replay.benches import SCRIPT, semg, short
+from runtime.wearer.wearer import VirtualWearer
+from tests.runtime.loop.live_bench import BOARD, Muscles
+from tests.runtime.replay.benches import SCRIPT, decoder, semg, short
 
 
 @pytest.fixture
@@ -94,6 +100,22 @@ def test_a_confirmed_replay_moves_the_hand_on_the_port(cli, model, hand_on_a_por
     assert summary["simulated"]
     assert isinstance(summary["real_time"], bool)
     assert hand.position_deg[2] > 30
+
+
+def test_a_real_replay_keeps_the_rigs_battery_monitor(model, hand_on_a_port):
+    monitor = "boards: {cell: {driver: ina226, emulated: true}}"
+    rig = Rig(hand_on_a_port[1].read_text() + monitor, "rig")
+    player = in_thread(Player(semg()))
+    with open_session(rig, decoder(model), VirtualWearer(0), player=player) as session:
+        assert "battery" in [spec.role for spec in session.hardware.streams]
+        assert session.loop.take_notices() == []
+
+
+def test_a_run_warns_if_emulated_signals_move_a_real_hand(model, hand_on_a_port):
+    rig = Rig(hand_on_a_port[1].read_text() + BOARD, "rig")
+    with open_session(rig, decoder(model), Muscles()) as session:
+        (notice,) = session.loop.take_notices()
+    assert "Take it off the wearer" in notice
 
 
 @pytest.mark.parametrize(
