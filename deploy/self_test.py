@@ -14,7 +14,8 @@ _USED_BY_THE_SERVICE = ("firmware_bridge", "runtime", "echolimb")
 
 
 def import_libraries(manifest: Manifest) -> None:
-    importlib.import_module("runtime.model.inference")
+    importlib.import_module("runtime.model.inference")  # and so onnxruntime
+    importlib.import_module("runtime.loop.session")
     for name, is_needed, fix in (
         (
             "spidev",

@@ -41,6 +41,22 @@ def bundle(pi, gesture_model):
     return path
 
 
+@pytest.fixture(scope="module")
+def failures():
+    return []
+
+
+@pytest.fixture(autouse=True)
+def end_at_the_first_failure(request, failures):
+    """The rest would each wait for minutes on a controller that is not as they expect it."""
+    if failures:
+        pytest.skip(f"follows from {failures[0]}, which failed")
+    before = request.session.testsfailed
+    yield
+    if request.session.testsfailed > before:
+        failures.append(request.node.name)
+
+
 @pytest.fixture
 def deploy(cli, pi):
     return lambda verb, *words: cli.run("deploy", verb, HOST, *words, "--ssh", pi.ssh, "--json")
@@ -112,6 +128,7 @@ def test_systemd_analyze_has_no_complaint(pi):
 
 def test_a_hung_controller_is_restarted(pi):
     hung = pi.show("MainPID")
+    assert hung != "0"
     pi.run("sh", "-c", f"kill -STOP {hung}")
     wait_for(lambda: pi.show("MainPID") != hung and running_release(pi) == 1, "a restart")
     assert "Watchdog timeout" in pi.run("journalctl", "--unit=echolimb").stdout
