@@ -32,6 +32,8 @@ class Child:
         text = os.pread(self.errors.fileno(), size - start, start).decode(errors="replace")
         if (at := f"\n{text}".rfind("\nError: ")) >= 0:
             return text[at:].removeprefix("Error: ").strip()
+        if (self.process.returncode or 0) <= 0:
+            return "It was ended from outside the console."
         last_line = text.strip().rpartition("\n")[2]
         return f"It ended with status {self.process.returncode}. {last_line}".strip()
 

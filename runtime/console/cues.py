@@ -17,7 +17,6 @@ from runtime.console.folder import DataFolder
 from runtime.console.scope import Scope
 from runtime.console.station import Contact, Station
 from runtime.console.takes import Takes
-from runtime.labels import REST
 from runtime.loop.display import Batch, Description
 from runtime.recording.block_codec import decode_block
 from runtime.safety.states import MOVING_STATES
@@ -78,8 +77,9 @@ class Cues:
         self._on_change()
         description = self._station.description
         if activity and description and description.has_wearer:
+            activity.wearer.relax()
             with contextlib.suppress(EcholimbError):
-                await self._station.orders.tell("wearer", label=REST)
+                await activity.wearer.send(self._station.orders)
 
     async def keep(self) -> None:
         """Runs until it is cancelled."""

@@ -69,7 +69,7 @@ class Sensing:
         now_ns = time.monotonic_ns()
         return Status(
             state=State.STOPPED if self._is_stopped else State.DISARMED,
-            reason="emergency stop" if self._is_stopped else "no motor is switched on",
+            reason="emergency stop" if self._is_stopped else "only the sensors are in use",
             gesture=None,
             confidence=None,
             values={},

@@ -39,6 +39,7 @@ _MAX_ASK_BYTES = 1024
 class _Ask(msgspec.Struct):
     view: str = ""
     revision: int = -1  # of the setup that the page has
+    seen: int = 0  # frames that it has had on this socket; it gets no more until it has had all
     stop: bool = False
 
 
@@ -135,7 +136,7 @@ class Console:
         return socket
 
     async def _serve_page(self, socket: web.WebSocketResponse) -> None:
-        page = asyncio.current_task()
+        page, sent = asyncio.current_task(), 0
         with contextlib.suppress(OSError, msgspec.DecodeError):
             while (message := await socket.receive()).type == WSMsgType.TEXT:
                 if page in self._pages:
@@ -144,7 +145,8 @@ class Console:
                     with contextlib.suppress(EcholimbError):  # the frames say so
                         await self._halt()
                 await asyncio.sleep(FRAME_S)
-                if not ask.stop:
+                if ask.seen == sent and not ask.stop:
+                    sent += 1
                     await socket.send_str(msgspec.json.encode(self._answer(ask)).decode())
 
     def _answer(self, ask: _Ask) -> dict[str, Any]:

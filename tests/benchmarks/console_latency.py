@@ -9,6 +9,7 @@ import argparse
 import asyncio
 import collections
 import contextlib
+import itertools
 import os
 import signal
 import subprocess
@@ -38,16 +39,19 @@ SETTLE_S = 1.0
 
 async def be_page(kind, url):
     """Each asks for the sensors' view, which costs the controller most."""
-    ask = {"view": "place", "revision": -1}
     async with aiohttp.ClientSession() as client:
         page = await client.ws_connect(url + "live", origin=url.rsplit("/", 2)[0])
         print("ready", flush=True)
-        while True:
-            for _ in range(1 if kind == "watching page" else 1000):
-                await page.send_json(ask)
-            if kind == "stalled page":  # it has asked for many frames, and reads none
-                await asyncio.Event().wait()
-            await page.receive()
+        while kind == "flooding page":
+            await (await client.get(url + "api/state?view=place")).read()
+        if kind == "stalled page":  # it asks for many frames, and reads none
+            for _ in range(1000):
+                await page.send_json({"view": "place"})
+            await asyncio.Event().wait()
+        revision = -1
+        for seen in itertools.count():
+            await page.send_json({"view": "place", "revision": revision, "seen": seen})
+            revision = (await page.receive_json())["revision"]
 
 
 @contextlib.contextmanager

@@ -1,8 +1,14 @@
 // How each gesture that we know looks, and how to ask for it. These are pictures, never commands.
 import { labelKey } from "./words.js";
 
-const pose = (index, middle, ring, pinky, thumb_flexor, thumb_rotator) =>
-  ({ index, middle, ring, pinky, thumb_flexor, thumb_rotator });
+const pose = (index, middle, ring, pinky, thumb_flexor, thumb_rotator) => ({
+  index,
+  middle,
+  ring,
+  pinky,
+  thumb_flexor,
+  thumb_rotator,
+});
 const FLAT = pose(0.1, 0.1, 0.1, 0.1, 0.1, 0.1);
 export const RELAXED = pose(0.28, 0.33, 0.37, 0.4, 0.28, 0.35);
 
@@ -12,21 +18,36 @@ const KNOWN = new Map([
   ["power", [pose(0.9, 0.9, 0.9, 0.9, 0.55, 1), "Make a fist, as if round a handle."]],
   ["pinch", [pose(0.6, 0.3, 0.22, 0.15, 0.44, 0.8), "Press the thumb to the tip of the index finger."]],
   ["tripod", [pose(0.64, 0.64, 0.1, 0.1, 0.5, 0.8), "Press the thumb to the first two fingertips."]],
-  ["key", [pose(0.92, 0.92, 0.92, 0.92, 0.75, 0.3), "Press the thumb to the side of the index finger, as on a key."]],
+  [
+    "key",
+    [
+      pose(0.92, 0.92, 0.92, 0.92, 0.75, 0.3),
+      "Press the thumb to the side of the index finger, as on a key.",
+    ],
+  ],
   ["point", [pose(0.1, 0.9, 0.9, 0.9, 0.42, 1), "Point with the index finger, and curl the others."]],
   ["thumb_flexion", [{ ...FLAT, thumb_flexor: 0.7 }, "Bend only the thumb."]],
   ["index_flexion", [{ ...FLAT, index: 0.8 }, "Bend only the index finger."]],
   ["middle_flexion", [{ ...FLAT, middle: 0.8 }, "Bend only the middle finger."]],
   ["ring_flexion", [{ ...FLAT, ring: 0.8 }, "Bend only the ring finger."]],
-  ["hang_loose", [pose(0.9, 0.9, 0.9, 0.1, 0.1, 0.1), "Hold out the thumb and little finger, and curl the others."]],
+  [
+    "hang_loose",
+    [pose(0.9, 0.9, 0.9, 0.1, 0.1, 0.1), "Hold out the thumb and little finger, and curl the others."],
+  ],
   ["wrist_flexion", [{ ...FLAT, bendDeg: 50, turnDeg: 60 }, "Bend the wrist toward the palm."]],
   ["wrist_extension", [{ ...FLAT, bendDeg: -45, turnDeg: 60 }, "Bend the wrist back."]],
   ["pronation", [{ ...FLAT, turnDeg: 160, arrow: 1 }, "Turn the forearm so that the palm faces down."]],
   ["supination", [{ ...FLAT, turnDeg: 20, arrow: -1 }, "Turn the forearm so that the palm faces up."]],
 ]);
 const OTHER_NAMES = new Map([
-  ["fist", "power"], ["fine_pinch", "pinch"], ["lateral_grasp", "key"], ["index_point", "point"],
-  ["thumb", "thumb_flexion"], ["index", "index_flexion"], ["middle", "middle_flexion"], ["ring", "ring_flexion"],
+  ["fist", "power"],
+  ["fine_pinch", "pinch"],
+  ["lateral_grasp", "key"],
+  ["index_point", "point"],
+  ["thumb", "thumb_flexion"],
+  ["index", "index_flexion"],
+  ["middle", "middle_flexion"],
+  ["ring", "ring_flexion"],
 ]);
 
 export const KNOWN_LABELS = [...KNOWN.keys()];

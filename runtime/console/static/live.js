@@ -17,7 +17,8 @@ export function connect({ view, onAnswer, onLost }) {
     const address = new URL("live", location.href);
     address.protocol = "ws:";
     const own = (socket = new WebSocket(address));
-    const ask = () => own.send(JSON.stringify({ view: document.hidden ? "" : view(), revision }));
+    let seen = 0;
+    const ask = () => own.send(JSON.stringify({ view: document.hidden ? "" : view(), revision, seen }));
     openedMs = performance.now();
     refresh();
     own.onopen = ask;
@@ -25,6 +26,7 @@ export function connect({ view, onAnswer, onLost }) {
     own.onmessage = (message) => {
       const answer = JSON.parse(message.data);
       heardMs = performance.now();
+      seen += 1;
       if (answer.setup) revision = answer.revision;
       try {
         onAnswer(answer);

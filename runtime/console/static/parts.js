@@ -4,10 +4,17 @@ import { h, say } from "./dom.js";
 export const mark = (kind) => h(`span.mark.${kind}`, { "aria-hidden": "true" });
 
 export const note = (kind, title, ...more) =>
-  h(`.note.${kind}`, mark(kind), h("", h("strong", title), more.map((text) => text && h("p", text))));
+  h(
+    `.note.${kind}`,
+    mark(kind),
+    h(
+      "",
+      h("strong", title),
+      more.map((text) => text && h("p", text)),
+    ),
+  );
 
-export const heading = (title, lead) =>
-  h(".tight", h("h1", { tabindex: -1 }, title), h("p.soft", lead));
+export const heading = (title, lead) => h(".tight", h("h1", { tabindex: -1 }, title), h("p.soft", lead));
 
 export const link = (view, text, kind = "primary") => h(`a.button.${kind}`, { href: `#${view}` }, text);
 
@@ -21,7 +28,10 @@ export function choice(options, chosen, attributes = {}) {
 
 /** `pairs` are [what it is, its value]. */
 export const figures = (pairs) =>
-  h("dl.figures", pairs.map(([title, value]) => h("", h("dt", title), h("dd", value))));
+  h(
+    "dl.figures",
+    pairs.map(([title, value]) => h("", h("dt", title), h("dd", value))),
+  );
 
 export function meter(title) {
   const bar = h("progress", { max: 1, value: 0, "aria-label": title });

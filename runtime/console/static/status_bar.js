@@ -4,7 +4,8 @@ import { act, showProblem, stop } from "./live.js";
 import { capital, reasonWords, stateWords } from "./words.js";
 
 const $ = (id) => document.getElementById(id);
-const POWER = "The limb may still be moving, and STOP may not reach it. If it must stop, switch off its power.";
+const POWER =
+  "The limb may still be moving, and STOP may not reach it. If it must stop, switch off its power.";
 let alarmAction = "";
 
 export function wireStatusBar() {

@@ -21,9 +21,13 @@ export const reasonWords = (reason) => REASONS.get(reason) ?? capital(reason);
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const title = (label) => capital(label.replaceAll("_", " "));
-export const labelKey = (label) => label.trim().toLowerCase().replace(/[\s_-]+/g, "_");
+export const labelKey = (label) =>
+  label
+    .trim()
+    .toLowerCase()
+    .replace(/[\s_-]+/g, "_");
 export const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)}%`);
 export const seconds = (value) => (value == null ? "–" : `${value.toFixed(2)} s`);
 export const amount = (value, unit) =>
-  value == null ? "–" : `${Number(value.toPrecision(3))}${unit === "deg" ? "°" : ` ${unit}`}`;
+  value == null ? "–" : `${Number(value.toPrecision(3))}${unit === "deg" ? "°" : ` ${unit}`}`.trim();
 export const count = (number, thing) => `${number} ${thing}${number === 1 ? "" : "s"}`;

@@ -165,6 +165,17 @@ def test_idle_pages_do_not_keep_a_new_one_out(visit):
     visit(steps)
 
 
+def test_a_page_that_has_not_read_its_last_frame_is_sent_no_more(visit):
+    async def steps(client, origin, base):
+        page = await client.ws_connect(base + "live", origin=origin)
+        for ask in ({}, {}, {}, {"seen": 1, "revision": 0}):
+            await page.send_json(ask)
+        assert (await page.receive_json())["setup"]
+        assert (await page.receive_json())["setup"] is None  # so it answers the last ask
+
+    visit(steps)
+
+
 def test_a_stop_that_reaches_no_controller_is_not_reported_as_done(visit):
     async def steps(client, origin, base):
         response = await client.post(base + "api/stop", headers={"Origin": origin})

@@ -12,14 +12,21 @@ export function fresh(canvas) {
   const pen = canvas.getContext("2d");
   pen.setTransform(density, 0, 0, density, 0, 0);
   pen.clearRect(0, 0, width, height);
-  Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle", textAlign: "left", lineJoin: "round" });
+  Object.assign(pen, {
+    font: "12px system-ui, sans-serif",
+    textBaseline: "middle",
+    textAlign: "left",
+    lineJoin: "round",
+  });
   return { pen, width, height };
 }
 
 /** `points` are [x, y], or null for a gap. */
 export function stroke(pen, points, colour, width = 1.5, dashes = []) {
   pen.beginPath();
-  points.forEach((point, index) => point && (points[index - 1] ? pen.lineTo(...point) : pen.moveTo(...point)));
+  points.forEach(
+    (point, index) => point && (points[index - 1] ? pen.lineTo(...point) : pen.moveTo(...point)),
+  );
   Object.assign(pen, { strokeStyle: colour, lineWidth: width });
   pen.setLineDash(dashes);
   pen.stroke();

@@ -42,9 +42,20 @@ export function echoPlot(name, [nearMm, farMm]) {
     for (let mm = Math.ceil(nearMm / stepMm) * stepMm; mm <= farMm && stepMm; mm += stepMm) {
       const y = TOP + (deep * (mm - nearMm)) / (farMm - nearMm);
       pen.fillText(`${Math.round(mm)} mm`, LEFT - 4, y);
-      stroke(pen, [[split, y], [width, y]], "#e1e8e9", 1);
+      stroke(
+        pen,
+        [
+          [split, y],
+          [width, y],
+        ],
+        "#e1e8e9",
+        1,
+      );
     }
-    const point = (level, index) => [split + 6 + ((width - split - 8) * level) / 255, TOP + (deep * index) / echo.length];
+    const point = (level, index) => [
+      split + 6 + ((width - split - 8) * level) / 255,
+      TOP + (deep * index) / echo.length,
+    ];
     if (echo) stroke(pen, Array.from(echo, point), ACCENT, 1.2);
   }
 

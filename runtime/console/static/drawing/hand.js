@@ -5,11 +5,32 @@ import { bone, hull, line } from "./outlines.js";
 import { camera, digits, turnDeg } from "./skeleton.js";
 
 const HALF_EDGE = 1;
-const HEEL = [[-22, 20, 2, 17], [-27, 52, 1, 15], [10, 18, 0, 17], [26, 60, 0, 13]];
-const WRIST = [[-10, 8, 0, 18], [8, 8, 0, 18], [-11, -20, 0, 19], [9, -20, 0, 19]];
+const HEEL = [
+  [-22, 20, 2, 17],
+  [-27, 52, 1, 15],
+  [10, 18, 0, 17],
+  [26, 60, 0, 13],
+];
+const WRIST = [
+  [-10, 8, 0, 18],
+  [8, 8, 0, 18],
+  [-11, -20, 0, 19],
+  [9, -20, 0, 19],
+];
 const CREASES = [
-  [[-34, 64, 12], [-16, 66, 11], [0, 70, 11], [12, 77, 11]],
-  [[22, 62, 12], [8, 54, 12], [-1, 40, 13], [-3, 26, 14], [0, 14, 15]],
+  [
+    [-34, 64, 12],
+    [-16, 66, 11],
+    [0, 70, 11],
+    [12, 77, 11],
+  ],
+  [
+    [22, 62, 12],
+    [8, 54, 12],
+    [-1, 40, 13],
+    [-3, 26, 14],
+    [0, 14, 15],
+  ],
 ];
 
 const path = (kind, d) => svg("path", { class: kind, d });
@@ -39,7 +60,11 @@ function shapes(pose) {
   const [wrist, seenThumb, seenFingers] = [WRIST.map(see), thumb.map(see), fingers.map((f) => f.map(see))];
   const knuckles = seenFingers.map((finger) => finger[0]);
   const web = see([27, 58, 3, 11]);
-  const masses = [hull(wrist), hull([...HEEL.map(see), ...knuckles]), hull([seenThumb[0], seenThumb[1], web])];
+  const masses = [
+    hull(wrist),
+    hull([...HEEL.map(see), ...knuckles]),
+    hull([seenThumb[0], seenThumb[1], web]),
+  ];
   const showsPalm = turnDeg(pose) < 37;
   const byNearness = [...seenFingers].sort((a, b) => a[0][3] - b[0][3]);
   return [
@@ -59,11 +84,13 @@ const between = (a, b) => a.map((value, axis) => 0.4 * value + 0.6 * b[axis]);
 /** Its tip is tinted, to show which ones meet. */
 function digit(joints) {
   const inset = ([x, y, radius]) => [x, y, radius - HALF_EDGE]; // or it would nick the bone before
-  return joints.slice(1).map((tip, index) => [
-    path("skin", bone(inset(joints[index]), inset(tip)).skin),
-    tip === joints.at(-1) && path("pad", bone(inset(between(joints[index], tip)), inset(tip)).skin),
-    path("edge", bone(joints[index], tip).edge),
-  ]);
+  return joints
+    .slice(1)
+    .map((tip, index) => [
+      path("skin", bone(inset(joints[index]), inset(tip)).skin),
+      tip === joints.at(-1) && path("pad", bone(inset(between(joints[index], tip)), inset(tip)).skin),
+      path("edge", bone(joints[index], tip).edge),
+    ]);
 }
 
 function arrow(way) {

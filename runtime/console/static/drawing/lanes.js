@@ -8,7 +8,10 @@ const JOINT_HEIGHT = 22;
 export function lanes(line) {
   const lengthS = line.columns * line.column_s;
   const signals = line.signals.map((signal) => (signal.echoes ? echoLane(signal) : levelLane(signal)));
-  const decided = runs(line.intents.map((intent) => intent?.label), line.column_s);
+  const decided = runs(
+    line.intents.map((intent) => intent?.label),
+    line.column_s,
+  );
   const states = line.events.map((event, index) => {
     const [name, kind] = stateWords(event.state);
     return [event.time_s, line.events[index + 1]?.time_s ?? lengthS, name, FILLS[kind]];
@@ -17,7 +20,12 @@ export function lanes(line) {
   const decidedLane = (name) => ({
     name: `Decided: ${name}`,
     height: 44,
-    draw: (surface) => curve(surface, line.intents.map((intent) => intent?.values[name]), ACCENT),
+    draw: (surface) =>
+      curve(
+        surface,
+        line.intents.map((intent) => intent?.values[name]),
+        ACCENT,
+      ),
   });
   return [
     ...signals,
@@ -47,7 +55,9 @@ function bandLane(name, bands, lengthS) {
       pen.fillStyle = fill ?? (label === "rest" ? FILLS.still : "#b5d8dc");
       pen.fillRect(x, 0, Math.max(wide - 1, 1), height);
       const text = title(label);
-      const fits = [text, text.slice(0, 3), text.slice(0, 1)].find((each) => pen.measureText(each).width < wide - 4);
+      const fits = [text, text.slice(0, 3), text.slice(0, 1)].find(
+        (each) => pen.measureText(each).width < wide - 4,
+      );
       pen.fillStyle = INK;
       pen.fillText(fits ?? "", x + 2, height / 2 + 1);
     }
@@ -59,15 +69,27 @@ function curve({ pen, width, height }, values, colour, { top = 0, range, dashes 
   const known = values.map((value, column) => [column, value]).filter(([, value]) => value != null);
   const [low, high] = range ?? [Math.min, Math.max].map((pick) => pick(...known.map(([, value]) => value)));
   const y = (value) => top + height - 2 - ((height - 4) * (value - low)) / (high - low || 1);
-  stroke(pen, known.map(([column, value]) => [(width * (column + 0.5)) / values.length, y(value)]), colour, 1.2, dashes);
+  stroke(
+    pen,
+    known.map(([column, value]) => [(width * (column + 0.5)) / values.length, y(value)]),
+    colour,
+    1.2,
+    dashes,
+  );
 }
 
 function levelLane({ name, kind, levels }) {
   const isEmg = kind === "emg";
   const each = isEmg ? Math.max(96 / levels.length, 8) : 36;
   const draw = (surface) =>
-    levels.forEach((values, index) => curve({ ...surface, height: each + 2 }, values, ACCENT, { top: index * each }));
-  return { name: isEmg ? `Muscle activity, ${levels.length} electrodes` : `Measured: ${name}`, height: each * levels.length + 2, draw };
+    levels.forEach((values, index) =>
+      curve({ ...surface, height: each + 2 }, values, ACCENT, { top: index * each }),
+    );
+  return {
+    name: isEmg ? `Muscle activity, ${levels.length} electrodes` : `Measured: ${name}`,
+    height: each * levels.length + 2,
+    draw,
+  };
 }
 
 function echoLane({ echoes, depth_mm: [nearMm, farMm] }) {
@@ -79,7 +101,10 @@ function echoLane({ echoes, depth_mm: [nearMm, farMm] }) {
       [echo, age] = encoded ? [bytes(encoded), 0] : [echo, age + 1];
       if (echo && age < 4) paintEcho(image, x, echo);
     });
-    const canvas = Object.assign(document.createElement("canvas"), { width: image.width, height: image.height });
+    const canvas = Object.assign(document.createElement("canvas"), {
+      width: image.width,
+      height: image.height,
+    });
     canvas.getContext("2d").putImageData(image, 0, 0);
     return canvas;
   });
@@ -87,7 +112,8 @@ function echoLane({ echoes, depth_mm: [nearMm, farMm] }) {
   return {
     name: `Ultrasound, ${pictures.length} transducers, each ${Math.round(nearMm)} to ${Math.round(farMm)} mm deep`,
     height: each * pictures.length,
-    draw: ({ pen, width }) => pictures.forEach((picture, index) => pen.drawImage(picture, 0, index * each, width, each - 2)),
+    draw: ({ pen, width }) =>
+      pictures.forEach((picture, index) => pen.drawImage(picture, 0, index * each, width, each - 2)),
   };
 }
 
@@ -96,7 +122,10 @@ function jointLane({ joints, commanded, measured }) {
   const draw = (surface) =>
     joints.forEach((joint, index) => {
       const range = joint.closing < 0 ? [joint.max_deg, joint.min_deg] : [joint.min_deg, joint.max_deg];
-      const [row, place] = [{ ...surface, height: each }, { top: index * each, range }];
+      const [row, place] = [
+        { ...surface, height: each },
+        { top: index * each, range },
+      ];
       curve(row, measured[joint.name] ?? [], "#5ba7b0", place);
       curve(row, commanded[joint.name] ?? [], INK, { ...place, dashes: [3, 3] });
       surface.pen.fillStyle = SOFT;

@@ -14,7 +14,11 @@ export function limb() {
   let hinges = [];
   const build = whenChanged((joints) => {
     hinges = joints.filter((joint) => !joint.closing).map(hinge);
-    put(element, joints.some((joint) => joint.closing) && picture.element, hinges.map((each) => each.element));
+    put(
+      element,
+      joints.some((joint) => joint.closing) && picture.element,
+      hinges.map((each) => each.element),
+    );
   });
   return {
     element,
@@ -36,9 +40,20 @@ function hinge(joint) {
     const angle = (angleDeg * Math.PI) / 180;
     return [length * Math.sin(angle), length * Math.cos(angle)];
   };
-  const solid = ({ skin }) => [svg("path", { class: "skin", d: skin }), svg("path", { class: "edge", d: skin })];
-  const travel = Array.from({ length: 25 }, (_, i) => joint.min_deg + ((joint.max_deg - joint.min_deg) * i) / 24);
-  const moving = svg("g", {}, solid(bone([0, BONE - 8, 9], [0, BONE + 10, 12])), solid(bone([0, 0, 16], [0, BONE - 12, 10])));
+  const solid = ({ skin }) => [
+    svg("path", { class: "skin", d: skin }),
+    svg("path", { class: "edge", d: skin }),
+  ];
+  const travel = Array.from(
+    { length: 25 },
+    (_, i) => joint.min_deg + ((joint.max_deg - joint.min_deg) * i) / 24,
+  );
+  const moving = svg(
+    "g",
+    {},
+    solid(bone([0, BONE - 8, 9], [0, BONE + 10, 12])),
+    solid(bone([0, 0, 16], [0, BONE - 12, 10])),
+  );
   const caption = h("figcaption");
   const drawing = svg(
     "svg",

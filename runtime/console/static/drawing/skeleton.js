@@ -54,13 +54,25 @@ function thumb({ thumb_flexor: flexor, thumb_rotator: rotator }) {
     sum = add(sum, place, weight);
     total += weight;
   }
-  const chord = add(sum.map((value) => value / total), THUMB_BASE, -1);
+  const chord = add(
+    sum.map((value) => value / total),
+    THUMB_BASE,
+    -1,
+  );
   // What length the thumb has to spare bows it outward.
   const bow = 0.42 * Math.sqrt(Math.max(THUMB_MM ** 2 - dot(chord, chord), 100));
   const outward = [1, -0.9, 0.6];
   const side = unit(add(outward, unit(chord), -dot(outward, unit(chord))));
-  const joints = [[0, 0, 19], [0.42, 0.95, 13], [0.74, 0.75, 11], [1, 0, 9.3]];
-  return joints.map(([along, out, radius]) => [...add(add(THUMB_BASE, chord, along), side, bow * out), radius]);
+  const joints = [
+    [0, 0, 19],
+    [0.42, 0.95, 13],
+    [0.74, 0.75, 11],
+    [1, 0, 9.3],
+  ];
+  return joints.map(([along, out, radius]) => [
+    ...add(add(THUMB_BASE, chord, along), side, bow * out),
+    radius,
+  ]);
 }
 
 /** As the thumb comes round, so does the view: a pinch shows best from the side. */
@@ -73,6 +85,11 @@ export function camera(pose) {
   return ([x, y, z, radius]) => {
     const bend = y > 0 ? radians(bendDeg) : 0;
     const [up, out] = [y * Math.cos(bend) - z * Math.sin(bend), y * Math.sin(bend) + z * Math.cos(bend)];
-    return [x * Math.cos(turn) - out * Math.sin(turn), -up, radius, x * Math.sin(turn) + out * Math.cos(turn)];
+    return [
+      x * Math.cos(turn) - out * Math.sin(turn),
+      -up,
+      radius,
+      x * Math.sin(turn) + out * Math.cos(turn),
+    ];
   };
 }

@@ -20,7 +20,9 @@ export function drawBand(canvas, low, high, share, [bottom, top]) {
 function targetAt({ points, move_s }, elapsedS) {
   const place = Math.min(Math.max(elapsedS / move_s, 0), points.length - 1);
   const index = Math.min(Math.floor(place), points.length - 2);
-  return points[index] + ((points[index + 1] - points[index]) * (1 - Math.cos(Math.PI * (place - index)))) / 2;
+  return (
+    points[index] + ((points[index + 1] - points[index]) * (1 - Math.cos(Math.PI * (place - index)))) / 2
+  );
 }
 
 /** `measured` are [seconds, value], oldest first. */
@@ -33,7 +35,12 @@ export function drawTarget(canvas, trace, elapsedS, measured) {
   const path = times.map((timeS) => [x(timeS), y(targetAt(trace, timeS))]);
   stroke(pen, path, "#cfe5e7", 20);
   stroke(pen, path, ACCENT, 1.5, [5, 5]);
-  stroke(pen, measured.map(([timeS, value]) => [x(timeS), y(value)]), INK, 2.5);
+  stroke(
+    pen,
+    measured.map(([timeS, value]) => [x(timeS), y(value)]),
+    INK,
+    2.5,
+  );
   if (measured.length) {
     pen.beginPath();
     pen.arc(x(elapsedS), y(measured.at(-1)[1]), 8, 0, 2 * Math.PI);

@@ -19,8 +19,13 @@ export function placeView() {
 
   const build = whenChanged((streams, depthsMm, traceS, hasWearer) => {
     const shown = streams.filter((spec) => ["signal", "target"].includes(spec.role));
-    panels = shown.map((spec) => (spec.echo ? echoPanel(spec, depthsMm[spec.name]) : tracePanel(spec, traceS)));
-    put(cards, panels.map((panel) => panel.element));
+    panels = shown.map((spec) =>
+      spec.echo ? echoPanel(spec, depthsMm[spec.name]) : tracePanel(spec, traceS),
+    );
+    put(
+      cards,
+      panels.map((panel) => panel.element),
+    );
     put(practice, hasWearer && practiceControls(shown));
   });
   const sum = whenChanged((problems) => put(summary, sensorNotes(problems)));
@@ -28,7 +33,10 @@ export function placeView() {
   return {
     element: h(
       ".stack",
-      heading("Place the sensors", "Adjust each one until it has a tick. Then have the wearer make a fist: the pictures should change."),
+      heading(
+        "Place the sensors",
+        "Adjust each one until it has a tick. Then have the wearer make a fist: the pictures should change.",
+      ),
       summary,
       cards,
       practice,
@@ -72,7 +80,9 @@ function channels(spec, plotOf) {
       put(caption, mark(kind), text);
     });
     const judge = (verdict) =>
-      verdict ? write(verdict.condition === "good" ? "good" : "warn", capital(verdict.text)) : write("wait", `${name}: no signal`);
+      verdict
+        ? write(verdict.condition === "good" ? "good" : "warn", capital(verdict.text))
+        : write("wait", `${name}: no signal`);
     return { element: h("figure", caption, plot.element), plot, judge };
   });
 }
@@ -81,7 +91,14 @@ function echoPanel(spec, depthMm) {
   const all = channels(spec, (name) => echoPlot(name, depthMm));
   return {
     name: spec.name,
-    element: h("section.card", h("h2", "Ultrasound"), h(".echoes", all.map((each) => each.element))),
+    element: h(
+      "section.card",
+      h("h2", "Ultrasound"),
+      h(
+        ".echoes",
+        all.map((each) => each.element),
+      ),
+    ),
     show(picture, verdicts) {
       all.forEach((each, index) => {
         each.plot.show(picture?.echoes[index]);
@@ -93,7 +110,9 @@ function echoPanel(spec, depthMm) {
 
 function tracePanel(spec, traceS) {
   const isEmg = spec.kind === "emg";
-  const all = channels(spec, (name) => ({ element: h("canvas", { role: "img", "aria-label": `${name}: trace` }) }));
+  const all = channels(spec, (name) => ({
+    element: h("canvas", { role: "img", "aria-label": `${name}: trace` }),
+  }));
   const scale = h("span.soft.small");
   const writeScale = whenChanged((text) => put(scale, text));
   let [bottom, top] = [0, 0];
@@ -102,7 +121,10 @@ function tracePanel(spec, traceS) {
     element: h(
       "section.card",
       h(".row.apart", h("h2", isEmg ? "Muscle activity (sEMG)" : capital(spec.name)), scale),
-      h(".traces", all.map((each) => each.element)),
+      h(
+        ".traces",
+        all.map((each) => each.element),
+      ),
     ),
     show(picture, verdicts) {
       all.forEach((each, index) => each.judge(verdicts[index]));
@@ -120,7 +142,9 @@ function tracePanel(spec, traceS) {
       }
       const unit = spec.unit === "uV" ? "µV" : spec.unit;
       writeScale(`Last ${traceS} seconds, ${amount(bottom, unit)} to ${amount(top, unit)}`);
-      all.forEach((each, index) => drawBand(each.plot.element, lows[index], highs[index], picture.share, [bottom, top]));
+      all.forEach((each, index) =>
+        drawBand(each.plot.element, lows[index], highs[index], picture.share, [bottom, top]),
+      );
     },
   };
 }

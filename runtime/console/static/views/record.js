@@ -12,16 +12,24 @@ const MOST_MEASURED = 200;
 
 export function recordView() {
   const [outcome, sensors, form] = [h(".stack", { role: "status" }), h(".tight"), h("")];
-  const top = heading("Record", "The wearer follows the cues with a firm, comfortable effort. The limb is held still meanwhile.");
+  const top = heading(
+    "Record",
+    "The wearer follows the cues with a firm, comfortable effort. The limb is held still meanwhile.",
+  );
   const before = h(".stack", top, outcome, form);
   const running = runningCard();
   let takes = null;
 
   const build = whenChanged((labels, measured) =>
-    put(form, recordForm(labels, measured, (request) => act("record", request))),
+    put(
+      form,
+      recordForm(labels, measured, (request) => act("record", request)),
+    ),
   );
   const warn = whenChanged((problems) => put(sensors, problems?.length && sensorNotes(problems)));
-  const tell = whenChanged((recorded, problem) => put(outcome, problem && note("warn", problem), finished(recorded)));
+  const tell = whenChanged((recorded, problem) =>
+    put(outcome, problem && note("warn", problem), finished(recorded)),
+  );
 
   return {
     element: h(".stack", before, running.element, sensors),
@@ -60,10 +68,22 @@ function runningCard() {
   const pause = h("button", { onclick: () => act("take", { key: isPaused ? "resume" : "pause" }) }, "Pause");
   const redo = h("button", { onclick: () => act("take", { key: "redo" }) }, "Redo");
   const finish = h("button", { onclick: () => act("finish") }, "Finish now");
-  const list = whenChanged((texts) => put(notices, texts.map((text) => h("p", text))));
+  const list = whenChanged((texts) =>
+    put(
+      notices,
+      texts.map((text) => h("p", text)),
+    ),
+  );
   const newPlots = whenChanged((names) => {
-    plots = names.map((name) => ({ name, canvas: h("canvas", { role: "img", "aria-label": `${name} to follow` }), measured: [] }));
-    put(card.plots, plots.map(({ name, canvas }) => h("figure", h("figcaption.soft", title(name)), canvas)));
+    plots = names.map((name) => ({
+      name,
+      canvas: h("canvas", { role: "img", "aria-label": `${name} to follow` }),
+      measured: [],
+    }));
+    put(
+      card.plots,
+      plots.map(({ name, canvas }) => h("figure", h("figcaption.soft", title(name)), canvas)),
+    );
   });
 
   function show(takes) {
@@ -76,7 +96,11 @@ function runningCard() {
     progress.show(takes.kept / takes.planned, `${round}${takes.kept} of ${takes.planned} done`);
     list(takes.notices);
     const traces = cue?.traces ?? [];
-    newPlots(traces.map((trace) => trace.target), phase, takes.kept);
+    newPlots(
+      traces.map((trace) => trace.target),
+      phase,
+      takes.kept,
+    );
     const timeS = phase === "hold" ? takes.elapsed_s : -takes.left_s;
     traces.forEach((trace, index) => {
       const { canvas, measured } = plots[index];
@@ -86,17 +110,38 @@ function runningCard() {
     });
   }
 
-  const element = h("section.card", { hidden: true }, card.element, progress.element, h(".row.actions", pause, redo, finish), notices);
+  const element = h(
+    "section.card",
+    { hidden: true },
+    card.element,
+    progress.element,
+    h(".row.actions", pause, redo, finish),
+    notices,
+  );
   return { element, pause, show };
 }
 
 function cueWords({ cue, phase, reason, elapsed_s, left_s }) {
-  if (!cue) return { isNow: false, label: "rest", order: "All done", name: "Relax", how: "Press Redo if the last one went wrong.", leftS: left_s };
+  if (!cue)
+    return {
+      isNow: false,
+      label: "rest",
+      order: "All done",
+      name: "Relax",
+      how: "Press Redo if the last one went wrong.",
+      leftS: left_s,
+    };
   const what = cue.label
     ? { label: cue.label, name: title(cue.label) }
     : { name: "Follow the line", how: "Move so that the dot stays on the line." };
   if (phase === "hold") {
-    return { ...what, isNow: true, order: cue.label ? "Now hold" : "Now", leftS: left_s, share: elapsed_s / cue.duration_s };
+    return {
+      ...what,
+      isNow: true,
+      order: cue.label ? "Now hold" : "Now",
+      leftS: left_s,
+      share: elapsed_s / cue.duration_s,
+    };
   }
   if (phase === "rest") return { ...what, isNow: false, order: "Relax. Coming next:", leftS: left_s };
   const order = phase === "paused" ? "Paused. Coming next:" : "Waiting for the sensors";

@@ -6,14 +6,24 @@ import { choice, field } from "../parts.js";
 import { labelKey, title } from "../words.js";
 
 const REST_S = 2;
-const USUAL_TOPS = new Map([["deg", 90], ["Nm", 10], ["N", 20]]);
+const USUAL_TOPS = new Map([
+  ["deg", 90],
+  ["Nm", 10],
+  ["N", 20],
+]);
 
 /** `measured` is the unit of each target that the rig measures. */
 export function recordForm(labels, measured, onStart) {
   const follows = Object.keys(measured).length > 0;
   const what = follows ? ranges(measured) : gestures(labels);
-  const rounds = choice([1, 2, 3, 4, 5, 6].map((n) => [n, n === 1 ? "1 (to recalibrate)" : `${n}`]), 3);
-  const length = choice((follows ? [10, 20, 30] : [2, 3, 4, 5]).map((n) => [n, `${n} seconds`]), follows ? 20 : 4);
+  const rounds = choice(
+    [1, 2, 3, 4, 5, 6].map((n) => [n, n === 1 ? "1 (to recalibrate)" : `${n}`]),
+    3,
+  );
+  const length = choice(
+    (follows ? [10, 20, 30] : [2, 3, 4, 5]).map((n) => [n, `${n} seconds`]),
+    follows ? 20 : 4,
+  );
   const estimate = h("span.soft");
   const request = () => ({
     ...what.request(),
@@ -31,7 +41,11 @@ export function recordForm(labels, measured, onStart) {
     { onchange: update },
     what.element,
     h(".row.actions", field("Rounds", rounds), field(follows ? "Each round lasts" : "Hold each for", length)),
-    h(".row.actions", h("button.primary", { onclick: () => onStart(request()) }, "Start recording"), estimate),
+    h(
+      ".row.actions",
+      h("button.primary", { onclick: () => onStart(request()) }, "Start recording"),
+      estimate,
+    ),
   );
 }
 
@@ -43,8 +57,14 @@ function gestures(usual) {
     boxes.set(labelKey(label), box);
     return h("label.tile", box, gesturePicture(label), title(label));
   };
-  const first = h(".tiles", usual.map((label) => tile(label, true)));
-  const more = h(".tiles", KNOWN_LABELS.filter((label) => !boxes.has(label)).map((label) => tile(label, false)));
+  const first = h(
+    ".tiles",
+    usual.map((label) => tile(label, true)),
+  );
+  const more = h(
+    ".tiles",
+    KNOWN_LABELS.filter((label) => !boxes.has(label)).map((label) => tile(label, false)),
+  );
   const name = h("input", { type: "text", maxlength: 40 });
   function add(event) {
     event.preventDefault();
@@ -57,19 +77,31 @@ function gestures(usual) {
   }
   const own = h("form.row.ends", { onsubmit: add }, field("A gesture of your own", name), h("button", "Add"));
   return {
-    element: [h("h2", "Which gestures?"), first, h("details", h("summary", "More gestures"), h(".stack", more, own))],
+    element: [
+      h("h2", "Which gestures?"),
+      first,
+      h("details", h("summary", "More gestures"), h(".stack", more, own)),
+    ],
     request: () => ({ labels: [...boxes.values()].filter((box) => box.checked).map((box) => box.value) }),
   };
 }
 
 function ranges(measured) {
   const number = (value) => h("input", { type: "number", step: "any", value });
-  const rows = Object.entries(measured).map(([name, unit]) => ({ name, unit, ends: [number(0), number(USUAL_TOPS.get(unit) ?? 1)] }));
+  const rows = Object.entries(measured).map(([name, unit]) => ({
+    name,
+    unit,
+    ends: [number(0), number(USUAL_TOPS.get(unit) ?? 1)],
+  }));
   return {
     element: [
       h("h2", "How far can the wearer comfortably go?"),
-      rows.map(({ name, unit, ends }) => h(".row", field(`${title(name)} from (${unit})`, ends[0]), field(`to (${unit})`, ends[1]))),
+      rows.map(({ name, unit, ends }) =>
+        h(".columns.pair", field(`${title(name)} from (${unit})`, ends[0]), field(`to (${unit})`, ends[1])),
+      ),
     ],
-    request: () => ({ ranges: Object.fromEntries(rows.map(({ name, ends }) => [name, ends.map((end) => Number(end.value))])) }),
+    request: () => ({
+      ranges: Object.fromEntries(rows.map(({ name, ends }) => [name, ends.map((end) => Number(end.value))])),
+    }),
   };
 }

@@ -21,7 +21,10 @@ export function replayView() {
   async function open(recording, button) {
     button.disabled = true;
     player?.close();
-    put(body, h("section.card", h("p", { role: "status" }, "Opening…"), h("progress", { "aria-label": "Opening" })));
+    put(
+      body,
+      h("section.card", h("p", { role: "status" }, "Opening…"), h("progress", { "aria-label": "Opening" })),
+    );
     const line = await act("timeline", { recording });
     player = line && timePlayer(line);
     put(body, line?.notice && note("warn", line.notice), player?.element);
@@ -29,13 +32,29 @@ export function replayView() {
   }
 
   const list = whenChanged((recordings, faults) => {
-    const files = choice([...recordings.map((name) => [name, name]), ...faults.map((name) => [name, faultName(name)])]);
+    const files = choice([
+      ...recordings.map((name) => [name, name]),
+      ...faults.map((name) => [name, faultName(name)]),
+    ]);
     const button = h("button.primary", { onclick: () => open(files.value, button) }, "Open");
-    put(chooser, files.length ? h(".row.ends.actions", field("Recording or saved fault", files), button) : note("wait", "There is no recording yet."));
+    put(
+      chooser,
+      files.length
+        ? h(".row.ends.actions", field("Recording or saved fault", files), button)
+        : note("wait", "There is no recording yet."),
+    );
   });
 
   return {
-    element: h(".stack", heading("Replay", "Look back at a recording, or at the moments before a fault. The limb does not move."), chooser, body),
+    element: h(
+      ".stack",
+      heading(
+        "Replay",
+        "Look back at a recording, or at the moments before a fault. The limb does not move.",
+      ),
+      chooser,
+      body,
+    ),
     show(frame, setup) {
       list(setup.recordings, setup.faults);
       player?.tick();
@@ -54,11 +73,25 @@ function faultName(name) {
 function timePlayer(line) {
   const lengthS = line.columns * line.column_s;
   const [mirror, facts, cursor, clock] = [limb(), h("dl.facts"), h(".cursor"), h("b")];
-  const scrub = h("input", { type: "range", min: 0, max: line.columns - 1, value: 0, "aria-label": "Time", oninput: () => seek((Number(scrub.value) + 0.5) * line.column_s) });
+  const scrub = h("input", {
+    type: "range",
+    min: 0,
+    max: line.columns - 1,
+    value: 0,
+    "aria-label": "Time",
+    oninput: () => seek((Number(scrub.value) + 0.5) * line.column_s),
+  });
   const play = h("button", { onclick: () => (startedS === null ? start() : pause()) }, "Play");
   const drawn = lanes(line).map((lane) => ({ ...lane, canvas: h("canvas", { "aria-hidden": "true" }) }));
-  const point = (event) => event.buttons && seek((lengthS * (event.clientX - board.getBoundingClientRect().left)) / board.clientWidth);
-  const board = h(".lanes", { onpointerdown: point, onpointermove: point }, drawn.map(({ name, canvas }) => h("figure", h("figcaption", name), canvas)), cursor);
+  const point = (event) =>
+    event.buttons &&
+    seek((lengthS * (event.clientX - board.getBoundingClientRect().left)) / board.clientWidth);
+  const board = h(
+    ".lanes",
+    { onpointerdown: point, onpointermove: point },
+    drawn.map(({ name, canvas }) => h("figure", h("figcaption", name), canvas)),
+    cursor,
+  );
   let [timeS, startedS] = [0, null];
 
   for (const { canvas, height } of drawn) canvas.style.height = `${height}px`;
@@ -80,23 +113,44 @@ function timePlayer(line) {
   function showAt(toS) {
     timeS = Math.min(Math.max(toS, 0), lengthS);
     const column = Math.min(Math.floor(timeS / line.column_s), line.columns - 1);
-    const recent = (values = []) => values.slice(Math.max(column - RECENT_COLUMNS, 0), column + 1).findLast((each) => each != null);
+    const recent = (values = []) =>
+      values.slice(Math.max(column - RECENT_COLUMNS, 0), column + 1).findLast((each) => each != null);
     scrub.value = column;
     scrub.ariaValueText = `${timeS.toFixed(1)} seconds`;
     say(clock, `${timeS.toFixed(1)} of ${lengthS.toFixed(1)} s`);
     cursor.style.left = `${(100 * timeS) / lengthS}%`;
-    mirror.show(line.joints, Object.fromEntries(line.joints.map(({ name }) => [name, recent(line.measured[name])])));
-    put(facts, factsAt(line, timeS, recent(line.intents)).map(([name, text]) => [h("dt", name), h("dd", text)]));
+    mirror.show(
+      line.joints,
+      Object.fromEntries(line.joints.map(({ name }) => [name, recent(line.measured[name])])),
+    );
+    put(
+      facts,
+      factsAt(line, timeS, recent(line.intents)).map(([name, text]) => [h("dt", name), h("dd", text)]),
+    );
   }
 
   showAt(line.origin === "recorded" ? (line.events.at(-1)?.time_s ?? 0) : 0);
   const jump = ({ time_s, state, reason }) =>
-    h("button", { onclick: () => seek(time_s) }, `${time_s.toFixed(1)} s. ${stateWords(state)[0]}: ${reason}`);
+    h(
+      "button",
+      { onclick: () => seek(time_s) },
+      `${time_s.toFixed(1)} s. ${stateWords(state)[0]}: ${reason}`,
+    );
   return {
     element: h(
       ".replay",
-      h("section.card", h(".row.apart", h(".row", play, clock), line.simulated && h("span.tag", "Simulated")), h("", scrub, board), h("p.soft.small", ORIGINS[line.origin])),
-      h(".side", h("section.card.now", mirror.element, facts), line.events.length && h("section.card", h("h2", "Changes of state"), h(".events", line.events.map(jump)))),
+      h(
+        "section.card",
+        h(".row.apart", h(".row", play, clock), line.simulated && h("span.tag", "Simulated")),
+        h("", scrub, board),
+        h("p.soft.small", ORIGINS[line.origin]),
+      ),
+      h(
+        ".side",
+        h("section.card.now", mirror.element, facts),
+        line.events.length &&
+          h("section.card", h("h2", "Changes of state"), h(".events", line.events.map(jump))),
+      ),
     ),
     pause,
     close: () => sizes.disconnect(),
@@ -112,7 +166,11 @@ function factsAt(line, timeS, intent) {
   const cue = line.cues.find(([fromS, toS]) => fromS <= timeS && timeS < toS);
   const event = line.events.findLast((each) => each.time_s <= timeS);
   const values = Object.entries(intent?.values ?? {}).map(([name, value]) => `${name} ${amount(value, "")}`);
-  const decided = [intent?.label && `${title(intent.label)}, ${percent(intent.confidence)}`, ...values, intent?.problem];
+  const decided = [
+    intent?.label && `${title(intent.label)}, ${percent(intent.confidence)}`,
+    ...values,
+    intent?.problem,
+  ];
   return [
     line.cues.length && ["Asked for", cue ? title(cue[2]) : "–"],
     ["Decided", decided.filter(Boolean).join("; ") || "–"],

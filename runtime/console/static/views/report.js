@@ -13,12 +13,23 @@ const GRADES = {
 export function reportCard(report, actions) {
   const { scores, calibration } = report;
   const grade = calibration
-    ? report.model ? ["good", "Recalibrated."] : ["warn", "Recalibrating did not help, so the model is unchanged."]
+    ? report.model
+      ? ["good", "Recalibrated."]
+      : ["warn", "Recalibrating did not help, so the model is unchanged."]
     : GRADES[report.grade];
-  const method = calibration ? "Tested on held-back parts of this recording, which flatters it." : "Tested on rounds that were kept out of training.";
+  const method = calibration
+    ? "Tested on held-back parts of this recording, which flatters it."
+    : "Tested on rounds that were kept out of training.";
   const words = h(
     ".stack",
-    grade && note(...grade, report.grade === "good" && scores.labels && !report.findings.length && "No two gestures are confused."),
+    grade &&
+      note(
+        ...grade,
+        report.grade === "good" &&
+          scores.labels &&
+          !report.findings.length &&
+          "No two gestures are confused.",
+      ),
     figures(calibration ? changes(calibration) : results(scores ?? {})),
     (scores || calibration) && h("p.soft.small", method),
     report.findings.map(({ problem, remedy }) => note("warn", problem, remedy)),
@@ -26,7 +37,11 @@ export function reportCard(report, actions) {
   );
   return h(
     "section.card",
-    h(".row", h("h2", { tabindex: -1 }, `Result${report.model ? `: ${report.model}` : ""}`), report.simulated && h("span.tag", "Simulated")),
+    h(
+      ".row",
+      h("h2", { tabindex: -1 }, `Result${report.model ? `: ${report.model}` : ""}`),
+      report.simulated && h("span.tag", "Simulated"),
+    ),
     scores?.confusion ? h(".columns", words, h(".scrolls", { tabindex: 0 }, matrix(scores))) : words,
   );
 }
@@ -36,12 +51,18 @@ function results({ accuracy, recall = {}, targets = {} }) {
   return [
     ...(accuracy == null ? [] : [["Decisions right", percent(accuracy)]]),
     ...(hardest ? [[`Weakest gesture: ${title(hardest[0])}`, percent(hardest[1])]] : []),
-    ...Object.entries(targets).map(([name, { rmse, unit }]) => [`${title(name)}: typical error`, amount(rmse, unit)]),
+    ...Object.entries(targets).map(([name, { rmse, unit }]) => [
+      `${title(name)}: typical error`,
+      amount(rmse, unit),
+    ]),
   ];
 }
 
 function changes({ accuracy, nrmse }) {
-  const both = (what, pair) => [[`${what}, before`, percent(pair.old)], [`${what}, after`, percent(pair.new)]];
+  const both = (what, pair) => [
+    [`${what}, before`, percent(pair.old)],
+    [`${what}, after`, percent(pair.new)],
+  ];
   return [
     ...(accuracy ? both("Right", accuracy) : []),
     ...Object.entries(nrmse ?? {}).flatMap(([name, pair]) => both(`${title(name)} error`, pair)),
@@ -53,15 +74,26 @@ function matrix({ labels, confusion }) {
     const total = counts.reduce((sum, each) => sum + each, 0);
     const cell = (each, taken) => {
       const share = total ? each / total : 0;
-      const kind = cued === taken ? (share < 0.9 ? ".right.weak" : ".right") : share >= CONFUSED ? ".wrong" : "";
+      const kind =
+        cued === taken ? (share < 0.9 ? ".right.weak" : ".right") : share >= CONFUSED ? ".wrong" : "";
       return h(`td${kind}`, share >= 0.005 || cued === taken ? `${Math.round(100 * share)}` : "·");
     };
     return h("tr", h("th", { scope: "row" }, title(labels[cued])), counts.slice(0, labels.length).map(cell));
   };
   return h(
     "table.matrix",
-    h("caption", "Each row is a gesture that was asked for. Its columns show what it was taken for, in per cent."),
-    h("thead", h("tr", h("td"), labels.map((label) => h("th", { scope: "col" }, h("span", title(label)))))),
+    h(
+      "caption",
+      "Each row is a gesture that was asked for. Its columns show what it was taken for, in per cent.",
+    ),
+    h(
+      "thead",
+      h(
+        "tr",
+        h("td"),
+        labels.map((label) => h("th", { scope: "col" }, h("span", title(label)))),
+      ),
+    ),
     h("tbody", confusion.slice(0, labels.length).map(row)),
   );
 }

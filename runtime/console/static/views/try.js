@@ -13,14 +13,29 @@ export function tryView() {
   const top = heading("Try it", "The picture follows the positions that the limb itself reports.");
   const [absent, wearer, tests, notices] = [h(""), h(".asking"), h(".columns"), h(".tight.soft.small")];
   const mirror = limb();
-  const [reading, confidence, effort] = [h("p.reading", { id: "reading" }), meter("Confidence"), meter("Effort")];
+  const [reading, confidence, effort] = [
+    h("p.reading", { id: "reading" }),
+    meter("Confidence"),
+    meter("Effort"),
+  ];
   let isFree = false;
   const move = h("button", { onclick: () => act(isFree ? "disarm" : "arm") });
   const release = h("button", { onclick: () => act("release") }, "Open the hand");
-  const readings = h("section.card", h("", h("p.soft", "The controller reads"), reading), confidence.element, effort.element);
+  const readings = h(
+    "section.card",
+    h("", h("p.soft", "The controller reads"), reading),
+    confidence.element,
+    effort.element,
+  );
   const messages = h("details", h("summary", "Messages from the controller"), notices);
   const limbCard = h("section.card.limb-card", mirror.element, h(".row.actions", move, release));
-  const live = h(".stack", h(".columns.even", limbCard, h(".stack", readings, wearer)), tests, messages, h(".row.actions", link("tune", "Next: tune", "plain")));
+  const live = h(
+    ".stack",
+    h(".columns.even", limbCard, h(".stack", readings, wearer)),
+    tests,
+    messages,
+    h(".row.actions", link("tune", "Next: tune", "plain")),
+  );
   const test = runningTest();
   let wasTesting = false;
 
@@ -28,21 +43,41 @@ export function tryView() {
     put(
       absent,
       why && h("section.card", note("wait", why[0]), why[1] && h(".row.actions", link(...why[1]))),
-      !why && isMisfit && note("warn", "This model was trained on simulated signals.", "It will not fit a person. Record and train first."),
+      !why &&
+        isMisfit &&
+        note(
+          "warn",
+          "This model was trained on simulated signals.",
+          "It will not fit a person. Record and train first.",
+        ),
     ),
   );
-  const offer = whenChanged((hasWearer, labels, targets) => put(wearer, hasWearer && wearerCard(labels, targets)));
-  const score = whenChanged((hasLabels, { motion, tac }, problem) =>
-    put(tests, problem && note("warn", problem), hasLabels && testCard("motion", motion), testCard("tac", tac)),
+  const offer = whenChanged((hasWearer, labels, targets) =>
+    put(wearer, hasWearer && wearerCard(labels, targets)),
   );
-  const list = whenChanged((texts) => put(notices, texts.map((text) => h("p", text))));
+  const score = whenChanged((hasLabels, { motion, tac }, problem) =>
+    put(
+      tests,
+      problem && note("warn", problem),
+      hasLabels && testCard("motion", motion),
+      testCard("tac", tac),
+    ),
+  );
+  const list = whenChanged((texts) =>
+    put(
+      notices,
+      texts.map((text) => h("p", text)),
+    ),
+  );
 
   function showController({ status, effort: effortNow, notices: texts }, devices) {
     const joints = Object.values(devices.joints).flat();
     mirror.show(joints, status.position_deg);
-    const values = devices.targets.map(({ name, unit }) => `${title(name)} ${amount(status.values[name], unit)}`);
+    const values = devices.targets.map(
+      ({ name, unit }) => `${title(name)} ${amount(status.values[name], unit)}`,
+    );
     const gesture = devices.labels.length ? [status.gesture ? title(status.gesture) : "Not sure"] : [];
-    say(reading, [...gesture, ...values].join(", "));
+    say(reading, [...gesture, ...values].join("\n"));
     confidence.element.hidden = !devices.labels.length;
     confidence.show(status.confidence, percent(status.confidence));
     effort.show(effortNow / MOST_EFFORT, effortNow == null ? "–" : `${percent(effortNow)} of usual`);
@@ -66,7 +101,13 @@ export function tryView() {
       test.element.hidden = !isTesting;
       if (isTesting) test.show(frame.test);
       if (!why) {
-        offer(setup.devices.has_wearer, setup.devices.labels, setup.devices.targets, frame.controller.status.pid, isTesting);
+        offer(
+          setup.devices.has_wearer,
+          setup.devices.labels,
+          setup.devices.targets,
+          frame.controller.status.pid,
+          isTesting,
+        );
         score(setup.devices.labels.length > 0, setup.assessed, setup.cue_problem);
         showController(frame.controller, setup.devices);
       }
@@ -89,14 +130,30 @@ function whyNot(frame, setup) {
 }
 
 function wearerCard(labels, targets) {
-  const buttons = labels.map((label) => h("button.tile", { "aria-pressed": "false", onclick: () => ask(label) }, gesturePicture(label), title(label)));
+  const buttons = labels.map((label) =>
+    h(
+      "button.tile",
+      { "aria-pressed": "false", onclick: () => ask(label) },
+      gesturePicture(label),
+      title(label),
+    ),
+  );
   async function ask(label) {
     if (!(await act("direct", { direction: { label } }))) return;
     buttons.forEach((button, index) => (button.ariaPressed = String(labels[index] === label)));
   }
-  const slider = ({ name, low, high }) => {
-    const onchange = (event) => act("direct", { direction: { targets: { [name]: Number(event.target.value) } } });
-    return field(title(name), h("input", { type: "range", min: low, max: high, step: (high - low) / 20, value: low, onchange }));
-  };
-  return h("section.card", h("h2", "Ask the virtual wearer"), buttons.length && h(".tiles.mini", buttons), targets.map(slider));
+  // All are sent together: a wearer with no load to hold moves the joint with effort instead.
+  const onchange = () =>
+    act("direct", {
+      direction: { targets: Object.fromEntries(sliders.map((each) => [each.name, Number(each.value)])) },
+    });
+  const sliders = targets.map(({ name, low, high }) =>
+    h("input", { type: "range", name, min: low, max: high, step: (high - low) / 20, value: low, onchange }),
+  );
+  return h(
+    "section.card",
+    h("h2", "Ask the virtual wearer"),
+    buttons.length && h(".tiles.mini", buttons),
+    sliders.map((each) => field(title(each.name), each)),
+  );
 }
