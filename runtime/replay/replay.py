@@ -13,12 +13,13 @@ import yaml
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_S, Array, StreamSpec, Times
 from runtime.control.controller import PERIOD_NS, Controller
-from runtime.control.messages import Inputs, Step
+from runtime.control.messages import Inputs, ModelChange, Step
 from runtime.control.tally import Summary, Tally
 from runtime.decoding.decoder import Decoder
 from runtime.loop import journal
 from runtime.loop.hardware import Hardware
 from runtime.loop.live import Observer
+from runtime.model.file import Model
 from runtime.progress import Progress, no_progress
 from runtime.recording.reader import Recording
 from runtime.recording.slices import time_slices
@@ -120,6 +121,7 @@ class Bench:
             if not self.is_exact:
                 inputs.feedback = ()
                 inputs.devices = [status for status in inputs.devices if status.streams]
+                inputs.model = inputs.model and self._declined(inputs.model)
             yield note.time_ns, inputs
 
     def steps(self) -> Iterator[Step]:
@@ -140,6 +142,8 @@ class Bench:
             heard = self.hardware.read(now_ns)
             inputs.feedback = heard.feedback
             inputs.devices = [*inputs.devices, *heard.devices]
+        elif inputs.model and inputs.model.digest:
+            inputs.model = self._prepared(inputs.model)
         outputs = self.controller.step(clock_ns, inputs)
         if self.taps:
             self.taps.check_finite(self.time_s, outputs.commands)
@@ -187,6 +191,31 @@ class Bench:
             yield lambda step: journal.write_step(writer, step)
             for span in self.recording.spans:
                 writer.add_span(span)
+
+    def _prepared(self, change: ModelChange) -> ModelChange | None:
+        """The run took another model here, and so does an exact replay."""
+        if not change.data:
+            self._notices.append(
+                f"At {self.time_s:.1f} s the run took a model too large to record."
+                " From there on, this replay is not exact."
+            )
+            return self._declined(change)
+        self.controller.prepare(Decoder(Model(change.data, f"a model in {self.recording.name}")))
+        status = self.controller.recalibration.status
+        if journal.EXCERPT in self.recording.header.context and change.calibration:
+            # Its calibrations are numbered afresh, and it may have missed this one's start.
+            number = status.number if self.controller.recalibration.is_running else 0
+            return msgspec.structs.replace(change, calibration=number)
+        return change
+
+    def _declined(self, change: ModelChange) -> ModelChange | None:
+        message = "The run changed its model here. This replay keeps the one that it was given."
+        if not change.digest:
+            return change
+        if change.calibration:
+            return ModelChange(message=message, calibration=change.calibration)
+        self._notices.append(message)
+        return None
 
     def _opening_notices(self, decoder: Decoder) -> list[str]:
         recording, notices = self.recording, []

@@ -72,6 +72,7 @@ class Injector:
             waiting.blocks = [*waiting.blocks, *blocks]
             waiting.requests = [*waiting.requests, *inputs.requests, *self._due_requests(time_s)]
             waiting.devices = [*waiting.devices, *inputs.devices, *self._board_changes(time_s)]
+            waiting.model = inputs.model or waiting.model
             if not any(fault.is_on(time_s) for fault in self._stalls):
                 yield now_ns, now_ns + jump_ns, waiting
                 waiting = Inputs()
