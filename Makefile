@@ -41,6 +41,7 @@ accuracy: .venv/.dev
 	$(PYTEST) -n auto -m accuracy
 
 bench: .venv/.dev build/libemg/.installed build/base/.installed
+	$(BIN)/python -m compileall -q echolimb runtime firmware_bridge
 	$(BIN)/python -m tests.benchmarks.speed
 
 clean:

@@ -8,6 +8,7 @@ from runtime.wearer.wearer import VirtualWearer
 
 GESTURES = ("rest", "power", "open", "pinch")
 _HOLD_S = 1.5
+_LAPS_TOLD_APART = 32
 
 
 def performance(streams: tuple[StreamSpec, ...], labels: tuple[str, ...] = GESTURES) -> Recording:
@@ -48,5 +49,8 @@ class Looped:
     def sample(self, spec: StreamSpec, times_ns: Times) -> Array:
         first = self._given[spec.name]
         self._given[spec.name] += len(times_ns)
-        rows = np.arange(first, first + len(times_ns))
-        return spec.physical(self._samples[spec.name].take(rows, axis=0, mode="wrap"))
+        samples = self._samples[spec.name]
+        values = spec.physical(samples.take(range(first, first + len(times_ns)), 0, mode="wrap"))
+        if spec.echo:  # a frame that came twice would be taken for a frozen board's
+            values += first // len(samples) % _LAPS_TOLD_APART
+        return values

@@ -33,6 +33,7 @@ class EmgExtractor:
         step = whole_samples(settings.step_ms, spec.rate_hz)
         self._windows = Windows(spec.channels, self.window, step, spec.rate_hz)
         self._filter = EmgFilter(settings, spec.rate_hz, self.window)
+        self._filter.prepare(step)
         noise = np.array(settings.noise or 1.0) * np.ones(spec.channels)
         self._names = settings.features
         self._classic = self._pattern = None

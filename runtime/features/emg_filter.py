@@ -25,7 +25,7 @@ class EmgFilter:
     def __init__(self, settings: EmgSettings, rate_hz: float, window: int) -> None:
         self._window = window
         band = _band_sections(settings, rate_hz)
-        self._sections = band + _notch_sections(settings, rate_hz)
+        self._sections = (*band, *_notch_sections(settings, rate_hz))
         self._states = 2 * len(self._sections)
         self._removes_offset = settings.high_pass_hz > 0
         self._matrices: dict[int, Array] = {}
@@ -76,26 +76,32 @@ class EmgFilter:
         for start in range(0, signal.shape[1], _LONGEST_RUN):
             piece = signal[:, start : start + _LONGEST_RUN]
             count = piece.shape[1]
-            both = np.concatenate((piece, state), axis=1) @ self._matrix(count)
+            if count not in self._matrices:
+                self._matrices[count] = _matrix(self._sections, count)
+            both = np.concatenate((piece, state), axis=1).dot(self._matrices[count])
             outputs.append(both[:, :count])
             state = both[:, count:]
-        return np.concatenate(outputs, axis=1), state
+        return (outputs[0] if len(outputs) == 1 else np.concatenate(outputs, axis=1)), state
 
-    def _matrix(self, count: int) -> Array:
-        if count not in self._matrices:
-            # Row i is what the filter does when only input or state i is 1.
-            matrix = np.eye(count + self._states)
-            for sample in range(count):
-                value = matrix[:, sample]
-                for index, (b0, b1, b2, a1, a2) in enumerate(self._sections):
-                    near, far = count + 2 * index, count + 2 * index + 1
-                    output = b0 * value + matrix[:, near]
-                    matrix[:, near] = b1 * value - a1 * output + matrix[:, far]
-                    matrix[:, far] = b2 * value - a2 * output
-                    value = output
-                matrix[:, sample] = value
-            self._matrices[count] = matrix
-        return self._matrices[count]
+    def prepare(self, samples: int) -> None:
+        """Does now what the first `run` of so many samples would be delayed by."""
+        self.run(np.zeros((1, samples)), np.zeros((1, self._states)))
+
+
+@functools.lru_cache(maxsize=32)  # loading a model makes the same filter several times
+def _matrix(sections: tuple[_Section, ...], count: int) -> Array:
+    # Row i is what the filter does when only input or state i is 1.
+    matrix = np.eye(count + 2 * len(sections))
+    for sample in range(count):
+        value = matrix[:, sample]
+        for index, (b0, b1, b2, a1, a2) in enumerate(sections):
+            near, far = count + 2 * index, count + 2 * index + 1
+            output = b0 * value + matrix[:, near]
+            matrix[:, near] = b1 * value - a1 * output + matrix[:, far]
+            matrix[:, far] = b2 * value - a2 * output
+            value = output
+        matrix[:, sample] = value
+    return matrix
 
 
 def _band_sections(settings: EmgSettings, rate_hz: float) -> list[_Section]:

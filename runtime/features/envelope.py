@@ -6,6 +6,7 @@ varies far more slowly than its carrier. So the filter is evaluated only every f
 whole frame, as one single-precision matrix product.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -93,13 +94,16 @@ class Envelope:
         return compressed
 
 
+@functools.lru_cache(maxsize=8)  # loading a model makes the same filter several times
 def _filter_taps(echo: EchoSpec, settings: EchoSettings, reach: int, stride: int) -> Array:
     """Complex weights for the `stride` samples of a point and `reach` more on each side."""
     offsets = np.arange(-reach, reach + stride) - (stride - 1) / 2
     cycles = (np.arange(2048) + 0.5) / 4096  # a sample; positive only, which makes it analytic
     distance = 2 * math.pi * (cycles - echo.transducer_hz / echo.sampling_hz)
     response = np.exp(-0.5 * (distance * _spread_samples(echo, settings)) ** 2)
-    taps: Array = np.exp(-2j * math.pi * np.outer(offsets, cycles)) @ response / len(cycles)
+    # One at a time, as all at once would take megabytes.
+    taps = np.array([np.exp(-2j * math.pi * at * cycles) @ response for at in offsets])
+    taps /= len(cycles)
     taps -= taps.mean()
     return taps
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, Self
 
 from firmware_bridge.errors import InputError
+from firmware_bridge.streams import NS_PER_MS
 from runtime.control.messages import Step
 from runtime.files.atomic import check_output
 from runtime.loop.journal import write_step
@@ -18,6 +19,9 @@ from runtime.recording.writer import RecordingWriter
 MAX_WAITING_BYTES = 16 << 20
 
 _FLUSH_EVERY_S = 0.25
+# Writing takes the interpreter for milliseconds. So it starts early, just after a decision has been
+# acted on, when the next one is furthest off.
+_EARLY_FLUSH_NS = 180 * NS_PER_MS
 _STEP_BYTES = 2048  # about what a step holds besides samples
 _CLOSE_WITHIN_S = 10.0
 
@@ -39,7 +43,9 @@ class RunLog:
         self._queued_bytes = self._written_bytes = 0
         self._dropped_in_a_row = 0
         self._has_failed = False
-        self._closing = threading.Event()
+        self._is_closing = False
+        self._wake = threading.Event()
+        self._woken_ns = 0
         self._thread = threading.Thread(target=self._write, name="run log", daemon=True)
         self._thread.start()
 
@@ -63,12 +69,18 @@ class RunLog:
         self._queued_bytes += step_bytes(step)
         self._waiting.append((step, self._dropped_in_a_row))
         self._dropped_in_a_row = 0
+        outputs = step.outputs
+        has_acted = outputs.intents and (outputs.commands or outputs.polls)
+        if has_acted and abs(step.time_ns - self._woken_ns) >= _EARLY_FLUSH_NS:
+            self._woken_ns = step.time_ns
+            self._wake.set()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closing.set()
+        self._is_closing = True
+        self._wake.set()
         self._thread.join(_CLOSE_WITHIN_S)
         if self._thread.is_alive():
             self._tell("The disk is stuck, so the recording's end is missing.")
@@ -80,7 +92,9 @@ class RunLog:
             while not is_last:
                 writer.flush()
                 os.fsync(self._file.fileno())
-                is_last = self._closing.wait(_FLUSH_EVERY_S)
+                self._wake.wait(_FLUSH_EVERY_S)
+                self._wake.clear()
+                is_last = self._is_closing
                 for _ in range(len(self._waiting)):
                     step, dropped = self._waiting.popleft()
                     write_step(writer, step, dropped)
