@@ -76,8 +76,10 @@ def folds_within_cues(examples: Examples) -> list[Fold]:
 
 
 def folds_along_sweep(examples: Examples) -> list[Fold]:
-    """Holds out every third of nine stretches, so that each fold learns from the whole range."""
-    return _apart(examples, _parts(len(examples), _TIME_FOLDS**2) % _TIME_FOLDS)
+    """Holds out three of nine stretches, so that each fold learns from the whole range."""
+    third, place = np.divmod(_parts(len(examples), _TIME_FOLDS**2), _TIME_FOLDS)
+    # Another place in each third, or three equal swings would hide the same angles every time.
+    return _apart(examples, (third + place) % _TIME_FOLDS)
 
 
 def _parts(count: int, parts: int) -> Array:
