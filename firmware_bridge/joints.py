@@ -40,6 +40,8 @@ class Feedback(msgspec.Struct, frozen=True, omit_defaults=True):
     temperature_c: tuple[float, ...] = ()
     limited: tuple[bool, ...] = ()  # the device is holding this motor back; normal in a grasp
     fault: str = ""  # the device's own alarm, such as "elbow: overload"
-    # While only polled: the goals that it keeps by itself, a little off `position_deg` under a
-    # load or in a grasp. Control starts from these, and `send` must take them.
+    # Only while it obeys no commands: the goals that it keeps by itself, a little off
+    # `position_deg` under a load. Control starts from these, and `send` must take them.
     held_deg: tuple[float, ...] = ()
+    # False until it has taken hold. Targets that moved on meanwhile would come as one jump.
+    follows_commands: bool = True

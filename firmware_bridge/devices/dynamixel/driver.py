@@ -242,7 +242,7 @@ class Dynamixel:
             joint: self._alarms.get(joint, "hardware alert") for joint in joints if joint.alert
         }
         senses_current = any(joint.model.current_step_a for joint in joints)
-        is_held = self._released and all(joint.is_near_its_range for joint in joints)
+        is_held = not self._engaged and all(joint.is_near_its_range for joint in joints)
         feedback = Feedback(
             self._name,
             self._buses.now_ns(),
@@ -253,6 +253,7 @@ class Dynamixel:
             limited=tuple([joint.is_limited for joint in joints]),
             fault="; ".join([f"{joint.name}: {fault}" for joint, fault in faults.items()]),
             held_deg=tuple([joint.held_deg for joint in joints]) if is_held else (),
+            follows_commands=self._engaged,
         )
         self._feedback.append(feedback)
 

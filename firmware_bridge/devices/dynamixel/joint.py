@@ -22,7 +22,7 @@ _OVERTRAVEL_COUNTS = round(OVERTRAVEL_DEG * COUNTS_PER_DEG)
 _SPRING_COUNTS = round(3 * COUNTS_PER_DEG)
 _STILL_COUNTS = 2
 _TAKE_HOLD_COUNTS = round(1 * COUNTS_PER_DEG)
-_RESUME_DEG = 5.0
+_RESUME_DEG = 2.0
 _RESUME_TORQUE_SHARE = 0.1
 _APPROACH_S = 0.15
 _CRAWL_SHARE = 0.1
@@ -86,7 +86,7 @@ class Joint:
 
     @property
     def held_deg(self) -> float:
-        """Once let go of: the goal with which it bears a load or a grasp, or else where it is."""
+        """While not commanded: the goal with which it bears a load or a grasp, or else where it is."""
         goal = self.goal if self.settings.idle == "hold" else None
         if goal is None or abs(goal.position - self.position) > _SPRING_COUNTS + _STILL_COUNTS:
             return self.position_deg
@@ -141,7 +141,8 @@ class Joint:
     def resumes_gently(self, angle_deg: float, torque_nm: float) -> bool:
         if self.settings.control == "torque":
             return abs(self._current(torque_nm)) <= _RESUME_TORQUE_SHARE * self.max_current
-        return abs(angle_deg - self.position_deg) <= _RESUME_DEG
+        held = self.goal.position if self.goal else self.position
+        return abs(self._counts(angle_deg) - held) <= _RESUME_DEG * abs(self._counts_per_deg)
 
     def goal_for(self, angle_deg: float, torque_nm: float) -> Goal:
         if self.settings.control == "torque":

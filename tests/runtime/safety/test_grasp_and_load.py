@@ -5,7 +5,7 @@ import pytest
 
 from echolimb import Block, JointSpec, Recording, StreamSpec
 from runtime.control.messages import Request
-from runtime.rig.file import Rig
+from runtime.rig.file import Rig, load_rig
 from runtime.safety.buttons import Buttons
 from runtime.safety.concerns import Concern, Level
 from runtime.safety.goals import Goals
@@ -186,3 +186,11 @@ def test_a_press_from_long_ago_stops_but_does_not_release():
     buttons = Buttons(specs, Rig(HAND + "buttons: {red: stop}", "rig"))
     blocks = [Block(name, np.array([[0], [1]]), np.zeros(2, np.int64), 0) for name in names]
     assert buttons.presses(60 * 10**9, blocks) == ["stop"]
+
+
+def test_targets_do_not_run_ahead_while_a_slow_bus_is_still_taking_hold(model):
+    recording = semg((("rest", 0.6), ("power", 1.4)))
+    rig = load_rig("dynamixel-hand").text + "control: {least_speed: 1, ramp_ms: 0}"
+    summary = replay(model, "bytes_late,at=0.5,for=0.6,size=25", rig=rig, recording=recording)
+    assert summary.monitor.violations == []
+    assert summary.position_deg["ring"] > 30
