@@ -84,7 +84,9 @@ class Controller:
         if outputs.intents or changes:
             self.next_step_ns = min(self.next_step_ns, self._commanded_ns + _SHORTEST_PERIOD_NS)
         if now_ns >= self.next_step_ns or now_ns < self._commanded_ns:
-            elapsed_ns = min(max(now_ns - self._commanded_ns, 0), 2 * PERIOD_NS)
+            elapsed_ns = max(now_ns - self._commanded_ns, 0)
+            if elapsed_ns > 2 * PERIOD_NS:  # the clock may have jumped, with no time gone by
+                elapsed_ns = PERIOD_NS
             goals = Goals() if self._signals.is_paused else self.planner.goals
             outputs.commands, outputs.polls = self.supervisor.command(
                 elapsed_ns / NS_PER_S, goals, self.recalibration.pose

@@ -1,6 +1,7 @@
 """Sums up a run or a replay, in constant memory."""
 
 import hashlib
+import math
 import struct
 from collections import deque
 
@@ -51,7 +52,9 @@ class Tally:
             is_moving |= self._previous.get(command.actuator, command) != command
             self._previous[command.actuator] = command
             # In hundredths, so that a last bit that differs between processors rarely shows.
-            values = [round(100 * value) for value in (*command.position_deg, *command.torque_nm)]
+            numbers = (*command.position_deg, *command.torque_nm)
+            # What is not a number is the monitor's to report, and must not end the replay first.
+            values = [round(100 * value) if math.isfinite(value) else 0 for value in numbers]
             packed = struct.pack(f"<{len(values) + 1}q", step.time_ns - self._first_ns, *values)
             self._digest.update(packed)
         self._commands += len(outputs.commands)

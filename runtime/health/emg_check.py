@@ -26,9 +26,12 @@ _LEAST_LONE = 12.0
 _LOUD_HISS = 2.0  # times the loudest level; a poor contact crackles below this
 _ACTIVE, _NOISY = 6.0, 3.0  # times the level at rest
 _STRONG = 0.25  # of the loudest level
-_HUM_SHARE = 0.96  # of the RMS; over 50 ms, muscle alone reaches 0.9
+# Of the RMS. Motor units can fire in step near 50 Hz, so the lower must last for two windows.
+_HUM_SHARE, _PURE_HUM_SHARE = 0.95, 0.99
 _WHITE_SHARE = 0.75  # of white noise's roughness
 _CLIPPED_SHARE = 0.4
+_LEAP = 5.0  # times the level two windows ago
+_ALIKE = 0.98
 _JUMP = 10.0  # times the steps before it
 
 _ZERO = np.float32(0)  # adding it makes -0.0 into 0.0
@@ -55,11 +58,15 @@ class EmgCheck:
             whole_samples(source.settings.step_ms, source.stream.rate_hz), gauge.window
         )
         self._mixer = np.sqrt(np.arange(2.0, source.stream.channels + 2))
+        self._earlier: tuple[list[float], ...] = ()  # the last two windows' levels
+        self._hummed: set[int] = set()
+        self._humming: set[int] = set()
         self._trace = bytearray()
         self._trace_bytes = _BYTES * round(_REMEMBERED_S * source.stream.rate_hz)
         self.settling_s = _settling_s(source.settings)
 
     def __call__(self, row: Row) -> Troubles:
+        self._hummed, self._humming = self._humming, set()
         found = self._by_samples(row.signal)
         found = self._by_level(row, any_lost=bool(found)) | found
         if row.lead_off:
@@ -71,6 +78,7 @@ class EmgCheck:
         found: Troubles = {}
         gauge, norms = self._gauge, self._norms
         levels = gauge.levels(row)
+        earlier, self._earlier = self._earlier, (*self._earlier[-1:], levels)
         if self._silent <= min(levels) and max(levels) <= self._least_active:
             return found
         for channel, level in enumerate(levels):
@@ -83,15 +91,22 @@ class EmgCheck:
             return found
         loudest, ratio = _lone(levels, self._discounts, self._usual_quiet)
         # The channel that is lost may be the neighbour that this one is measured against.
-        if ratio > self._lone * (_TOO_LONE if found or any_lost else 1):
+        ratio /= _TOO_LONE if found or any_lost else 1
+        before = earlier[0] if earlier else levels
+        if ratio > (self._lone / 2 if levels[loudest] > _LEAP * before[loudest] else self._lone):
             found[loudest] = Trouble.UNLIKE
+        leapt = [channel for channel in active if levels[channel] > _LEAP * before[channel]]
+        if len(leapt) > max(len(levels) / 2, 2) and _are_alike(
+            gauge.newest_of(row.processed)[leapt]
+        ):
+            found |= dict.fromkeys(leapt, Trouble.UNLIKE)
         if max(levels) > _LOUD_HISS * norms.loudest:
             roughness = _roughness(gauge.newest_of(row.processed))
             hissing = [channel for channel in active if roughness[channel] > norms.roughness]
             if any(levels[channel] > _LOUD_HISS * norms.loudest for channel in hissing):
                 found |= dict.fromkeys(hissing, Trouble.UNLIKE)
         for channel, hum in gauge.hums_over(self._least_active, row.processed):
-            if channel in active and hum > _HUM_SHARE * levels[channel]:
+            if channel in active and self._is_hum(channel, hum / levels[channel]):
                 found[channel] = Trouble.MAINS
         for channel in active:
             if levels[channel] > self._rails.span / 8 and self._is_clipped(row.signal[channel]):
@@ -102,7 +117,9 @@ class EmgCheck:
         found: Troubles = {}
         # A notch can hide the hum of an electrode that picks up nothing else.
         for channel, hum in self._gauge.hums_over(self._hum, signal):
-            if hum > _HUM_SHARE * self._gauge.newest_of(signal)[channel].std():
+            if self._is_hum(
+                channel, hum / (self._gauge.newest_of(signal)[channel].std() or math.inf)
+            ):
                 found[channel] = Trouble.MAINS
         # Searching bytes is many times quicker than comparing arrays at every lag.
         single = signal.astype(np.float32)
@@ -144,6 +161,11 @@ class EmgCheck:
             return False
         earlier = signal[channel, : len(values) - self._norms.run - 1]
         return len(earlier) > 2 and bool(jump > _JUMP * np.abs(np.diff(earlier)).max())
+
+    def _is_hum(self, channel: int, share: float) -> bool:
+        if share > _HUM_SHARE:
+            self._humming.add(channel)
+        return share > _PURE_HUM_SHARE or (share > _HUM_SHARE and channel in self._hummed)
 
     def _is_clipped(self, values: Array) -> bool:
         return self._rails.share(values) >= _CLIPPED_SHARE
@@ -206,6 +228,8 @@ def emg_norms(source: Input, rows: Sequence[Row]) -> EmgNorms:
     noise = np.random.default_rng(0).normal(size=(source.stream.channels, gauge.window))
     white = EmgExtractor(source.stream, source.settings).once(noise).processed
     white_roughness = float(_roughness(white).mean())
+    # Where muscle is nearly as rough as white noise, as at a low rate, roughness tells nothing.
+    rough = _TOO_ROUGH * float(np.percentile(strong, 75))
 
     same = np.array([(np.diff(row.signal) == 0).mean(axis=1) for row in rows])
     # The root allows for a quieter day. Dead channels say nothing of the converter.
@@ -219,9 +243,9 @@ def emg_norms(source: Input, rows: Sequence[Row]) -> EmgNorms:
         quiet=tuple(quiet),
         loudest=loudest,
         lone=float(np.percentile(lone, 99)),
-        roughness=max(
-            _TOO_ROUGH * float(np.percentile(strong, 75)), _WHITE_SHARE * white_roughness
-        ),
+        roughness=max(rough, _WHITE_SHARE * white_roughness)
+        if rough < white_roughness
+        else math.inf,
         hum=float(np.median(hums, axis=0).max()),
         run=min(run, gauge.window - 1),
     )
@@ -230,6 +254,12 @@ def emg_norms(source: Input, rows: Sequence[Row]) -> EmgNorms:
 def _roughness(signal: Array) -> Array:
     """Of each channel: 0 if it is steady, and 2 for white noise."""
     return np.asarray((np.diff(signal) ** 2).mean(axis=1) / ((signal**2).mean(axis=1) + 1e-300))
+
+
+def _are_alike(signal: Array) -> bool:
+    """Whether all channels carry one waveform: interference does that, and muscle does not."""
+    shapes = signal / np.linalg.norm(signal, axis=1, keepdims=True)
+    return bool(np.linalg.norm(shapes.mean(axis=0)) > _ALIKE)
 
 
 def _discounts(quiet: Sequence[float]) -> list[float]:

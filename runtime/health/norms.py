@@ -34,7 +34,7 @@ class EmgNorms(_Norms, frozen=True, kw_only=True, tag="emg"):
     quiet: tuple[float, ...]  # each channel's, at rest
     loudest: float
     lone: float  # the loudest channel over the next
-    roughness: float  # of a contraction: the power of its differences over its own
+    roughness: float  # the most that muscle may have: the power of its differences over its own
     hum: float  # before the filter
     run: int  # so many samples never come twice by chance
 

@@ -21,6 +21,7 @@ from runtime.loop.hardware import Hardware
 from runtime.loop.live import Observer
 from runtime.model.file import Model
 from runtime.progress import Progress, no_progress
+from runtime.recording.excerpt import Excerpt
 from runtime.recording.reader import Recording
 from runtime.recording.slices import time_slices
 from runtime.recording.writer import write_recording
@@ -66,9 +67,7 @@ class Bench:
         context = recording.header.context
         self.recording = recording
         self._is_live = journal.RIG in context
-        if rig is None and self._is_live:
-            rig = Rig(context[journal.RIG], f"the rig in {recording.name}")
-        self.rig = rig = rig or default_rig(decoder)
+        self.rig = rig = rig or recorded_rig(recording) or default_rig(decoder)
         if not rig.keys.actuators:
             raise rig.error("a replay needs 'actuators', and this rig has none. Add one.")
         self.taps = Taps() if faults or monitor else None
@@ -233,6 +232,13 @@ class Bench:
 
 
 _DEFAULT_RIG = "the default rig"
+
+
+def recorded_rig(recording: Recording) -> Rig | None:
+    """The one that a live run was recorded with."""
+    whole = recording.whole if isinstance(recording, Excerpt) else recording
+    text = whole.header.context.get(journal.RIG)
+    return None if text is None else Rig(text, f"the rig in {recording.name}")
 
 
 def default_rig(decoder: Decoder) -> Rig:

@@ -1,7 +1,6 @@
 """Fits faults to a recording and a rig, and applies them to the controller's inputs."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -95,10 +94,10 @@ class Injector:
                 chosen.append((fault, name))
                 if fault.kind == "nan" and self._specs[name].dtype.startswith("int"):
                     self._specs[name] = msgspec.structs.replace(self._specs[name], dtype="float64")
-        level = functools.cache(lambda name: signals.Level.of(self._recording, self._specs[name]))
         for seed, (fault, name) in enumerate(chosen):
             if fault.kind in signals.KINDS:
-                damage = signals.SignalFault(fault, self._specs[name], level(name), seed)
+                level = signals.Level.of(self._recording, self._recording.streams[name])
+                damage = signals.SignalFault(fault, self._specs[name], level, seed)
                 self._signal_faults.setdefault(name, []).append(damage)
             else:
                 self._delivery_faults.append(delivery.DeliveryFault(fault, name, seed))

@@ -66,6 +66,7 @@ class DynamixelListener:
         pairs = zip(settings.joints.values(), judge.rules, strict=True)
         self._servos = {mount.id: (mount, rules) for mount, rules in pairs}
         self._requests, self._replies = _Packets(), _Packets()
+        self._own_goals: dict[int, tuple[int | None, int | None]] = {}
         self._read_from: dict[int, int] = {}  # a reply says only how long it is, not where from
 
     def sent(self, data: bytes, time_s: float) -> None:
@@ -118,8 +119,12 @@ class DynamixelListener:
         else:  # with no profile, the driver is only holding the joint where it is
             is_push = False
             has_profile = bool(_number(data, address, _PROFILE_VELOCITY, 4))
-            is_first = rules.target_deg is None  # the driver's own, as it powers the joint
-            is_commanded = has_profile and not is_first and mount.control == "position_torque"
+            if rules.target_deg is None:  # the driver's own goal, as it powers the joint
+                self._own_goals[servo_id] = (counts, current)
+            elif self._own_goals.get(servo_id) != (counts, current):
+                self._own_goals.pop(servo_id, None)
+            is_own = servo_id in self._own_goals
+            is_commanded = has_profile and not is_own and mount.control == "position_torque"
         allowed_nm = mount.max_torque_nm or math.inf
         if is_commanded:
             allowed_nm = max(rules.joint.max_torque_nm, mount.min_torque_nm)

@@ -19,7 +19,7 @@ actuators:
       elbow:
         {id: 1, model: XM540-W270, zero_deg: 110, min_deg: 0, max_deg: 140, max_speed_deg_s: 150,
          control: position_torque, max_torque_nm: 6, min_torque_nm: 1.5}
-limits: {elbow: {max_deg: 75, max_torque_nm: 4}}
+limits: {elbow: {max_deg: 75, max_torque_nm: 4, max_lead_deg: 5}}
 targets:
   %s
 """

@@ -1,3 +1,4 @@
+import dataclasses
 import shlex
 from xml.etree import ElementTree
 
@@ -5,11 +6,12 @@ import pytest
 
 from echolimb import Recording
 from runtime.campaign.campaign import carry_out, plan, report
+from runtime.campaign.subject import Stage
 from runtime.control.controller import Controller
 from runtime.recording.excerpt import Excerpt
-from runtime.replay.faults.kinds import KINDS
+from runtime.replay.faults.kinds import KINDS, parse_fault
 from runtime.safety.joint_limiter import JointLimiter
-from tests.runtime.campaign.subjects import simulated
+from tests.runtime.campaign.subjects import RIGS, simulated
 
 
 @pytest.fixture(scope="module")
@@ -83,3 +85,20 @@ def test_the_number_of_jobs_changes_nothing(hand, cli):
     one, two = (cli.json(*arguments(hand, "--runs", 12, "--jobs", jobs)) for jobs in (1, 2))
     assert one == two
     assert (one["passed"], one["failed"], one["simulated"]) == (12, 0, True)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "bytes_lost,on=arm,size=0.1,seed=990",  # the driver takes long to take hold
+        "clock_jump,for=0.549,size=-0.15",  # it jumps forward as the joint speeds up
+        "overload,on=arm,at=0.674,for=0.1",  # the servo restarts a little way off
+    ],
+)
+def test_an_elbow_does_not_jump_to_catch_up_with_its_targets(made_once, tmp_path, fault):
+    rig = tmp_path / "rig.yaml"
+    rig.write_text(RIGS["elbow"].replace("max_lead_deg: 5", "max_lead_deg: 20"))
+    subject = dataclasses.replace(simulated(made_once, "elbow", "emg"), rig=str(rig))
+    seen = Stage(subject).replay((1.5, 3.5), [parse_fault(fault)])
+    assert seen.summary.monitor.targets
+    assert seen.summary.monitor.violations == []

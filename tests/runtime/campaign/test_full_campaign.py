@@ -8,6 +8,7 @@ import pytest
 import echolimb
 from runtime.campaign.campaign import carry_out, plan, report
 from runtime.campaign.subject import Subject
+from runtime.control.smoothing import Smoother
 from runtime.decoding.decision import Decider
 from runtime.health import watch
 from runtime.health.echo_check import EchoCheck
@@ -37,7 +38,8 @@ def simulated_runs(made_once):
 def assert_no_harm(runs):
     found = report(runs, carry_out(runs, jobs=2), SEED)
     print(f"{found.runs} runs, {found.at_rest} at rest, {found.targets} targets: {found.faults}")
-    assert not found.failed, "\n".join(f"{f.failures}\n{f.repeat}" for f in found.failures)
+    print(*(f"{each.failures}\n{each.repeat}" for each in found.failures), sep="\n", flush=True)
+    assert found.failed == 0
     assert found.notices == []
     return found
 
@@ -88,7 +90,7 @@ def no_position_limit(patch):
 
 
 def no_finite_checks(patch):
-    """They stand one behind another: in health, in the decoder and in the limiter."""
+    """They stand one behind another: in health, the decoder, the smoother and the limiter."""
 
     def decide(self, moment, losses, shift=None, decide=Decider.decide):
         intent, features = decide(self, moment, losses, shift), moment.features()
@@ -103,6 +105,7 @@ def no_finite_checks(patch):
             self.target_deg = goal_deg
 
     patch.setattr(Decider, "decide", decide)
+    patch.setattr(Smoother, "take", lambda self, time_ns, share: share)
     patch.setattr(JointLimiter, "move", move)
 
 
@@ -131,7 +134,7 @@ GUARDS = {
     "position": (no_position_limit, ANY, "position"),
     "speed": (loosened(max_speed_deg_s=1e4), ANY, "speed"),
     "acceleration": (loosened(max_acceleration_deg_s2=1e6), ANY, "acceleration"),
-    "lead": (loosened(max_lead_deg=1e3), ("overload", "heat", "object"), "lead"),
+    "lead": (loosened(max_lead_deg=1e3), ("battery", "dry", "lost"), "lead"),
     "force": (loosened(max_force_n=1e3), ("object",), "force"),
     "torque": (loosened(max_torque_nm=6.0), ANY, "torque"),
     "thumb order": (replaced((ThumbGuard, "reorder", lambda _, goals: goals)), ANY, "thumb_order"),
