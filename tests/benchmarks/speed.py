@@ -3,6 +3,7 @@
 import argparse
 import statistics
 import tempfile
+from itertools import chain
 from pathlib import Path
 
 from runtime.loop.real_time import use_one_blas_thread
@@ -132,7 +133,7 @@ def target_rows(found, times, agreement, ready_s, import_s, import_mib):
 
 
 def print_table(heads, rows):
-    for cells in (heads, ["---"] * len(heads), *rows):
+    for cells in chain((heads, ["---"] * len(heads)), rows):
         print(f"| {' | '.join(cells)} |", flush=True)
     print()
 
@@ -166,8 +167,8 @@ def main():
         if options.only != "growth":
             print_targets(folder, options.seconds)
         if options.only != "targets":
-            rows = [*growth.decode_rows(), *growth.replay_rows(folder), *growth.train_rows(folder)]
-            print_table(growth.HEADS, rows)
+            parts = growth.decode_rows(), growth.replay_rows(folder), growth.train_rows(folder)
+            print_table(growth.HEADS, chain(*parts))
 
 
 if __name__ == "__main__":

@@ -72,6 +72,8 @@ def libemg_import():
 
 
 def install_mib(name):
-    """A whole environment on disk, with pip and compiled bytecode."""
-    said = subprocess.run(["du", "-sk", BUILD / name], capture_output=True, check=True).stdout
+    """An environment on disk, with its bytecode but without the tools that an empty one has."""
+    tools = [f"--exclude=site-packages/{each}*" for each in ("pip", "setuptools", "pkg_resources")]
+    words = ["du", "-sk", *tools, BUILD / name]
+    said = subprocess.run(words, capture_output=True, check=True).stdout
     return int(said.split()[0]) / 1024

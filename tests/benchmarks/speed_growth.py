@@ -53,16 +53,16 @@ def replay_rows(folder):
         (folder / "long.onnx").write_bytes(decoder.model.data)
         words = ("replay", folder / "long.mcap", "--model", folder / "long.onnx")
         found.append(cost("import runtime.replay.replay", *words))
-    return cost_rows("`replay`", "recording length, from 2 min", found)
+    yield from cost_rows("`replay`", "recording length, from 2 min", found)
 
 
 def train_rows(folder):
     found = []
     for factor in FACTORS:
         simulate(folder / "trials.mcap", trials=4 * factor, overwrite=True)
-        words = ("train", folder / "trials.mcap", "-o", folder / "trials.onnx", "--force")
+        words = ("train", folder / "trials.mcap", "-o", folder / f"trials-{factor}.onnx")
         found.append(cost("import export.training.train", *words, "--jobs", 1))
-    return cost_rows("`train`, fused", "trials, from 4 of 35 s", found)
+    yield from cost_rows("`train`, fused", "trials, from 4 of 35 s", found)
 
 
 def cost(imports, *words):
