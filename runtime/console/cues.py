@@ -109,7 +109,8 @@ class Cues:
             batch = await contact.steps.ask("steps", Batch, first=batch.next)
             self._take(batch, description)
             if activity := self.activity:
-                await activity.wearer.send(contact.steps)
+                if description.has_wearer:
+                    await activity.wearer.send(contact.steps)
                 frame = self._station.frame
                 if frame and frame.status.state in MOVING_STATES:  # armed from elsewhere
                     await contact.steps.tell("disarm")

@@ -11,7 +11,7 @@ class RemoteWearer:
     """Notes what it is asked, until `send`. Times are left to the wearer's own process."""
 
     def __init__(self) -> None:
-        self._unsent: dict[str, Any] = {}
+        self._unsent: dict[str, Any] = {"label": REST}  # cues assume that it starts relaxed
         self._followed: set[str] = set()
 
     def cue(self, time_ns: int, label: str, effort: float = 1.0) -> None:
