@@ -43,5 +43,3 @@ class Feedback(msgspec.Struct, frozen=True, omit_defaults=True):
     # Only while it obeys no commands: the goals that it keeps by itself, a little off
     # `position_deg` under a load. Control starts from these, and `send` must take them.
     held_deg: tuple[float, ...] = ()
-    # False until it has taken hold. Targets that moved on meanwhile would come as one jump.
-    follows_commands: bool = True

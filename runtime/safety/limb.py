@@ -38,7 +38,6 @@ class Limb:
         self._heard_ns: int | None = None
         self._has_position = False
         self._is_obeying = True
-        self._follows_commands = True
         self._failure = self._alarm = ""
         self._hottest = (-math.inf, "")
         self._alarmed = Debounce(_ALARM_NS)
@@ -59,7 +58,6 @@ class Limb:
         self._heard_ns = now_ns
         self._has_position = True
         self._is_obeying = not feedback.held_deg
-        self._follows_commands = feedback.follows_commands
         for index, limiter in enumerate(self.limiters.values()):
             limiter.measured_deg = feedback.position_deg[index]
             limiter.measured_deg_s = feedback.speed_deg_s[index] if feedback.speed_deg_s else 0.0
@@ -125,8 +123,6 @@ class Limb:
 
     def pursue(self, elapsed_s: float, goals: Goals) -> Command:
         if not self._is_obeying:  # targets that ran ahead meanwhile would all arrive as one jump
-            return self.hold()
-        if not self._follows_commands:
             return self.hold()
         goals_deg = self._thumb.reorder(goals.position_deg) if self._thumb else goals.position_deg
         for name, limiter in self.limiters.items():

@@ -253,7 +253,6 @@ class Dynamixel:
             limited=tuple([joint.is_limited for joint in joints]),
             fault="; ".join([f"{joint.name}: {fault}" for joint, fault in faults.items()]),
             held_deg=tuple([joint.held_deg for joint in joints]) if is_held else (),
-            follows_commands=self._engaged,
         )
         self._feedback.append(feedback)
 
