@@ -57,12 +57,17 @@ class LiveFigures(msgspec.Struct, frozen=True, kw_only=True):
     latency_ms: Spread | None = None  # last byte of a frame in, to first byte of the command out
 
 
-def link_run(folder: Path, seconds: float, frames_hz: float, emg_hz: float) -> LiveFigures:
-    """`echolimb run`, recording, with 4 x 8192 frames and 8 sEMG channels on one Link board."""
+def link_run(
+    folder: Path, seconds: float, frames_hz: float, emg_hz: float, under: Sequence[str] = ()
+) -> LiveFigures:
+    """`echolimb run`, recording, with 4 x 8192 frames and 8 sEMG channels on one Link board.
+
+    `under` is a module that runs the controller's own, such as a profiler, and its arguments.
+    """
     streams = (emg_stream(8, emg_hz), echo_stream(rate_hz=frames_hz))
     # Frames go first, so the sEMG that completes a window is the end of its burst.
     board = {"driver": "link", "emulated_streams": msgspec.to_builtins(streams[::-1])}
-    program = ["echolimb", "run", "--rig", RIG, "--model", MODEL, "--black-box", FAULTS]
+    program = [*under, "echolimb", "run", "--rig", RIG, "--model", MODEL, "--black-box", FAULTS]
     program += ["--record", _RUN, "--force", "--json"]
     with _wired(folder, streams, {"board": board}) as wires:
         figures = _measure(program, folder, wires, seconds)
@@ -78,7 +83,7 @@ def link_run(folder: Path, seconds: float, frames_hz: float, emg_hz: float) -> L
     )
 
 
-def wulpus_run(folder: Path, seconds: float) -> LiveFigures:
+def wulpus_run(folder: Path, seconds: float, under: Sequence[str] = ()) -> LiveFigures:
     """A WULPUS over a pty, and an ADS1299 read by a process of its own, as on a Pi."""
     boards: Devices = {
         "emg": {"driver": "ads1299", "rate_hz": 1000, "self_test": False},
@@ -88,7 +93,7 @@ def wulpus_run(folder: Path, seconds: float) -> LiveFigures:
     assert isinstance(chip, Ads129xSettings) and isinstance(probe, WulpusSettings)
     streams = (chip.stream("emg"), stream_spec("amode", probe.probe()))
     with _wired(folder, streams, boards) as wires:
-        return _measure(["runtime.bench.spi_rig"], folder, wires, seconds)
+        return _measure([*under, "runtime.bench.spi_rig"], folder, wires, seconds)
 
 
 def latencies_ns(notes: Sequence[Note], board: Wire, hand: Wire) -> tuple[list[int], int]:

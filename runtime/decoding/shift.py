@@ -30,25 +30,29 @@ class ShiftWatch:
         gestures = model.statistics.gestures
         self._is_on = may_be_ring(model.layout) and len(active) >= 2
         if gestures and self._is_on:
-            self._patterns = turned_patterns(model.layout, gestures.gaussians)[1][:, active]
-            self._norms = (self._patterns**2).sum(axis=2)
+            turns, patterns = turned_patterns(model.layout, gestures.gaussians)
+            by_gesture = patterns[:, active].swapaxes(0, 1)
+            self._norms = (by_gesture**2).sum(axis=2).ravel()
+            self._doubled = 2 * by_gesture.reshape(len(self._norms), -1)
+            self._turns = len(turns)
             self._needed = min(_GESTURES_NEEDED, len(active))
             self._seen = np.zeros(count)
-            self._misfits = np.zeros((count, len(self._patterns)))
+            self._misfits = np.zeros((count, self._turns))
 
     def observe(self, features: Array, label: int) -> None:
         """`features` are whole, and were decided as `label`."""
         if not self._is_on or label == self._rest:
             return
         seen = pattern(self._layout, features).ravel().astype(np.float64)
-        misfit = self._norms - 2 * (self._patterns @ seen) + seen @ seen  # (turns, gestures)
+        misfit = self._norms - self._doubled.dot(seen) + seen.dot(seen)  # by gesture, then turn
         # Windows are grouped by the gesture that they would be at whichever turn suits them best,
         # or a shifted band whose every contraction looked the same would never be noticed.
-        group = int(misfit.min(axis=0).argmin())
+        group = int(misfit.argmin()) // self._turns
+        by_turn = np.minimum.reduce(misfit.reshape(-1, self._turns))
         self._seen[group] = min(self._seen[group] + 1, _WINDOWS_REMEMBERED)
-        self._misfits[group] += (misfit.min(axis=1) - self._misfits[group]) / self._seen[group]
+        self._misfits[group] += (by_turn - self._misfits[group]) / self._seen[group]
         is_known = self._seen >= _WINDOWS_NEEDED
-        if is_known.sum() >= self._needed:
+        if np.count_nonzero(is_known) >= self._needed:
             pooled = is_known @ self._misfits
             self.misfit_ratio = float(pooled[0] / max(pooled.min(), 1e-12))
             self.advice = ADVICE if self.misfit_ratio > _MISFIT_RATIO else ""

@@ -94,10 +94,14 @@ class EmgExtractor:
         )
 
     def _compute(self, filtered: Array, signal: Array, is_sound: bool) -> Array:
-        found = self._pattern(filtered) if self._pattern else {}
-        if self._classic:
-            found |= self._classic(filtered)
-        values: Array = np.concatenate([found[name] for name in self._names], dtype=np.float32)
+        if self._pattern:
+            found = self._pattern(filtered)
+            if self._classic:
+                found.update(zip(self._classic.names, self._classic(filtered), strict=True))
+            values: Array = np.concatenate([found[name] for name in self._names], dtype=np.float32)
+        else:
+            assert self._classic
+            values = self._classic(filtered).astype(np.float32).ravel()
         if not is_sound:
             unsound = set(np.flatnonzero(~(np.abs(signal) < _LARGEST_VALUE).all(axis=1)))
             values[[not unsound.isdisjoint(f.channels) for f in self.features]] = np.nan

@@ -26,6 +26,7 @@ _ZERO = np.zeros(())
 class TimeFeatures:
     def __init__(self, names: Sequence[EmgFeature], window: int, dead_band: Array) -> None:
         """`dead_band` is (channels,)."""
+        self.names = names
         channels = len(dead_band)
         size = channels * window
         self._counts, self._has_rms = "zc" in names or "ssc" in names, "rms" in names
@@ -49,10 +50,10 @@ class TimeFeatures:
         self._weights[1:, -1] = self._weights[3, -2] = 0
         self._values = np.zeros((len(FAMILIES), channels))
         self._sums = self._values[:4, :, None]
-        self._by_name = dict(zip(FAMILIES, self._values, strict=True))
+        self._chosen = np.array([FAMILIES.index(name) for name in names])
 
-    def __call__(self, signal: Array) -> dict[EmgFeature, Array]:
-        """A filtered window, (channels, samples), to values that the next call overwrites."""
+    def __call__(self, signal: Array) -> Array:
+        """A filtered window, (channels, samples), to (names, channels)."""
         self._signal[...] = signal
         np.subtract(*self._differencing)
         np.abs(self._each, self._sizes)
@@ -66,4 +67,4 @@ class TimeFeatures:
         np.matmul(self._terms, self._weights, self._sums)
         if self._has_rms:
             self._values[4] = np.sqrt(np.vecdot(signal, signal) / signal.shape[1])
-        return self._by_name
+        return self._values.take(self._chosen, 0)

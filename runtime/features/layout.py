@@ -65,7 +65,7 @@ class Layout:
 
     def levels(self, features: Array) -> Array:
         """(..., features) to the sEMG's strength on each channel, (..., channels)."""
-        values: Array = features.take(self.level_columns[0], axis=-1)
+        values: Array = features.take(self.level_columns[0], -1)
         return np.exp(values) if self._levels_are_logs else values
 
     def log_levels(self, features: Array) -> Array:

@@ -18,7 +18,7 @@ def may_be_ring(layout: Layout) -> bool:
 def pattern(layout: Layout, features: Array) -> Array:
     """Which electrodes are strongest, whatever the effort: (..., variants, channels)."""
     levels = layout.log_levels(features)
-    return np.asarray(levels - levels.mean(axis=-1, keepdims=True))
+    return np.asarray(levels - np.add.reduce(levels, -1, keepdims=True) / levels.shape[-1])
 
 
 def turned_patterns(layout: Layout, gaussians: Gaussians) -> tuple[Array, Array]:
