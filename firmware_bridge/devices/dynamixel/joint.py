@@ -86,7 +86,7 @@ class Joint:
 
     @property
     def held_deg(self) -> float:
-        """While not commanded: the goal with which it bears a load or a grasp, or else where it is."""
+        """While not commanded: the goal with which it bears a load, or else where it is."""
         goal = self.goal if self.settings.idle == "hold" else None
         if goal is None or abs(goal.position - self.position) > _SPRING_COUNTS + _STILL_COUNTS:
             return self.position_deg
