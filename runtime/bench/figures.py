@@ -29,9 +29,10 @@ WORK = {
 
 _TURNS_A_SECOND = 4
 _REPLAYED_S_A_SECOND = 12
+_LONGEST_REPLAY_S = 180
 _LONGEST_FAST_RUN_S = 10  # it records 6.6 MB a second, perhaps into memory
 TIME_HEADS = ("Work, ms", "p50", "p99", "max")
-RIG_HEADS = ("Rig", "Of one core", "Wake-ups a second", "Memory", "Ready in", "Lost")
+RIG_HEADS = ("Rig", "Of one core", "Wake-ups/s", "Memory", "Ready in", "Backlog", "Lost")
 
 
 class Figures(msgspec.Struct, frozen=True, kw_only=True):
@@ -55,7 +56,7 @@ def measure(
     timers = {name: decode_timer(decoder) for name, decoder in decoders.items()}
     decode_ms = time_in_turns(timers, max(round(_TURNS_A_SECOND * seconds), 1))
     progress("Replaying", 0.1)
-    speed = replay_speed(*replay_case(_REPLAYED_S_A_SECOND * seconds))
+    speed = replay_speed(*replay_case(min(_REPLAYED_S_A_SECOND * seconds, _LONGEST_REPLAY_S)))
     with tempfile.TemporaryDirectory(prefix="echolimb-") as name:
         progress("Running WULPUS and ADS1299", 0.2)
         wulpus = wulpus_run(Path(name), seconds)
@@ -87,7 +88,7 @@ def machine_text(figures: Figures) -> str:
 
 
 def time_rows(figures: Figures) -> list[list[str]]:
-    """The work, then p50, p99 and the maximum in milliseconds."""
+    """Under TIME_HEADS."""
     spreads: dict[str, Spread | None] = {WORK[k]: each for k, each in figures.decode_ms.items()}
     spreads["frame in to command out, fused, recording"] = figures.fused.latency_ms
     return [
@@ -99,10 +100,10 @@ def time_rows(figures: Figures) -> list[list[str]]:
 
 
 def rig_rows(figures: Figures) -> list[list[str]]:
-    """The rig, then its share of a core, wake-ups, memory, time to be ready and samples lost."""
+    """Under RIG_HEADS."""
     rigs = {
-        "Link, 10 frames/s and 1 kHz, recording": figures.fused,
-        "Link, 100 frames/s and 2 kHz, recording": figures.link,
+        "Link, 10 frames/s, 1 kHz": figures.fused,
+        "Link, 100 frames/s, 2 kHz": figures.link,
         "WULPUS and ADS1299": figures.wulpus_ads1299,
     }
     return [
@@ -110,8 +111,9 @@ def rig_rows(figures: Figures) -> list[list[str]]:
             name,
             f"{run.cpu_percent:.1f} %",
             f"{run.wake_ups_per_s:.0f}",
-            f"{run.memory_mib:.0f} MiB",
+            f"{run.first_memory_mib:.0f} to {run.memory_mib:.0f} MiB",
             f"{run.ready_s:.2f} s",
+            f"{run.backlog_ms:.0f} ms",
             "not counted" if run.lost is None else str(run.lost),
         ]
         for name, run in rigs.items()

@@ -46,11 +46,14 @@ Devices = Mapping[str, Mapping[str, Any]]  # each one's rig keys, by name
 class LiveFigures(msgspec.Struct, frozen=True, kw_only=True):
     cpu_percent: float  # of one core, with any reader's process and without the emulators
     wake_ups_per_s: float
-    memory_mib: float  # the most that the control process had resident
+    # The most that the control process had had resident. The black box fills in between.
+    first_memory_mib: float
+    memory_mib: float
     ready_s: float  # from starting Python to the loop's first step
     decisions: int
     real_time: bool
     overruns: int
+    backlog_ms: float  # the longest that a board's bytes waited for room on their pty
     # The rest come from the run's recording, if it made one.
     lost: int | None = None  # samples, and steps that the recorder dropped
     degraded: int | None = None  # decisions made without some channel, or not made
@@ -152,7 +155,8 @@ def _measure(program: list[str], folder: Path, wires: list[Wire], seconds: float
             serve(wires, ready_ns + min(_SETTLE_NS, round(seconds * NS_PER_S)))
             before, from_ns = _usage(process, folder), time.monotonic_ns()
             serve(wires, from_ns + round(seconds * NS_PER_S))
-            after, took_s = _usage(process, folder), (time.monotonic_ns() - from_ns) / NS_PER_S
+            after, to_ns = _usage(process, folder), time.monotonic_ns()
+    took_s = (to_ns - from_ns) / NS_PER_S
     try:
         summary = msgspec.json.decode((folder / "out").read_bytes(), type=RunSummary)
     except msgspec.DecodeError as error:
@@ -160,11 +164,13 @@ def _measure(program: list[str], folder: Path, wires: list[Wire], seconds: float
     return LiveFigures(
         cpu_percent=round(100 * (after.cpu_s - before.cpu_s) / took_s, 1),
         wake_ups_per_s=round((after.wake_ups - before.wake_ups) / took_s),
+        first_memory_mib=round(before.peak_mib, 1),
         memory_mib=round(after.peak_mib, 1),
         ready_s=round((ready_ns - started_ns) / NS_PER_S, 2),
         decisions=summary.decisions,
         real_time=bool(summary.real_time),
         overruns=summary.overruns,
+        backlog_ms=round(wires[0].longest_backlog_ns(from_ns, to_ns) / NS_PER_MS, 1),
     )
 
 

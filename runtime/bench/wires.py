@@ -55,6 +55,12 @@ class Wire:
         index = bisect.bisect_right(self.due_ns, due_by_ns) - 1
         return self.sent_ns[index] if 0 <= index < len(self.sent_ns) else None
 
+    def longest_backlog_ns(self, from_ns: int, to_ns: int) -> int:
+        """We keep what a slow host leaves unread, where a real board would drop it."""
+        sent_ns = [*self.sent_ns, *[to_ns] * (len(self.due_ns) - len(self.sent_ns))]
+        both = zip(self.due_ns, sent_ns, strict=True)
+        return max((sent - due for due, sent in both if from_ns <= due <= to_ns), default=0)
+
     def first_byte_ns(self, after_ns: int) -> int | None:
         index = bisect.bisect_left(self.heard_ns, after_ns)
         return self.heard_ns[index] if index < len(self.heard_ns) else None

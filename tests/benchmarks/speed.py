@@ -36,6 +36,7 @@ BASELINES = {
     "libemg_ls9": "LibEMG, LS9 + LDA",
 }
 TURNS, STARTS = 60, 3
+MOST_BACKLOG_MS = 100
 
 
 def trained_decoders(folder):
@@ -101,7 +102,7 @@ def target_rows(found, times, agreement, ready_s, import_s, import_mib):
             "Link at 100 frames/s, recording",
             "none lost, under 25 % of a core",
             f"{link.lost} lost, {link.cpu_percent} %",
-            link.lost == 0 and link.cpu_percent < 25,
+            link.lost == 0 and link.backlog_ms < MOST_BACKLOG_MS and link.cpu_percent < 25,
         ),
         (
             "WULPUS and ADS1299",
@@ -113,7 +114,8 @@ def target_rows(found, times, agreement, ready_s, import_s, import_mib):
         (
             "the control process, at usual rates",
             "under 90 MiB",
-            f"{memory_mib:.0f} MiB; LibEMG, just imported, {import_mib:.0f}",
+            f"{fused.first_memory_mib:.0f} MiB at first, then {memory_mib:.0f};"
+            f" LibEMG, just imported, {import_mib:.0f}",
             memory_mib < 90,
         ),
         (
@@ -160,7 +162,7 @@ def print_targets(folder, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("targets", "growth"))
-    parser.add_argument("--seconds", type=float, default=30, help="of each live rig")
+    parser.add_argument("--seconds", type=float, default=60, help="of each live rig")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

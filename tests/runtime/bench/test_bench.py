@@ -121,6 +121,13 @@ def test_a_burst_is_sent_only_once_its_last_byte_is(wires):
     assert wire.last_byte_ns(0) >= before_ns
 
 
+def test_bytes_that_were_never_taken_count_as_a_backlog(wires):
+    wire = wires[0]
+    wire.due_ns, wire.sent_ns = [0, 100, 200], [90, 105]
+    assert wire.longest_backlog_ns(50, 150) == 5
+    assert wire.longest_backlog_ns(50, 900) == 700
+
+
 def test_a_process_is_measured_from_outside_as_it_measures_itself():
     before_s = time.process_time()
     usage = usage_of(os.getpid())
@@ -141,23 +148,33 @@ def test_a_controller_that_dies_is_reported_in_its_own_words(tmp_path, wires):
         live._measure(["no_such_program"], tmp_path, list(wires), 0.01)
 
 
-def test_what_was_not_measured_is_not_shown_as_zero(cli, monkeypatch):
+def test_what_was_not_measured_is_not_shown_as_zero(cli, monkeypatch, gesture_model):
     run = live.LiveFigures(
         cpu_percent=7.5,
         wake_ups_per_s=300,
+        first_memory_mib=75,
         memory_mib=80,
         ready_s=0.5,
         decisions=9,
         real_time=False,
         overruns=0,
+        backlog_ms=3,
     )
     monkeypatch.setattr(figures, "link_run", lambda *_, **__: run)
     monkeypatch.setattr(figures, "wulpus_run", lambda *_: run)
     monkeypatch.setattr(figures, "usual_decoders", dict)
     monkeypatch.setattr(figures, "_REPLAYED_S_A_SECOND", 1)
-    found = cli.json("bench", "--duration", 1)
+    found = cli.json("bench", "--duration", 1, "--model", gesture_model)
+    assert 0 < found["decode_ms"]["model"]["p50"] <= found["decode_ms"]["model"]["max"]
     assert found["simulated"] and found["replay_times_real_time"] > 0
     assert found["machine"]["versions"]["numpy"] == np.__version__
     whole = msgspec.convert(found, figures.Figures)
-    assert figures.time_rows(whole)[0][1] == "no command was sent"
-    assert figures.rig_rows(whole)[2][1:] == ["7.5 %", "300", "80 MiB", "0.50 s", "not counted"]
+    assert figures.time_rows(whole)[-1][1] == "no command was sent"
+    assert figures.rig_rows(whole)[2][1:] == [
+        "7.5 %",
+        "300",
+        "75 to 80 MiB",
+        "0.50 s",
+        "3 ms",
+        "not counted",
+    ]

@@ -1,0 +1,52 @@
+"""Each short cut that was taken for speed gives what the plain way gives."""
+
+import io
+import threading
+
+import numpy as np
+import pytest
+
+from runtime.control.messages import Inputs, Outputs, Step
+from runtime.decoding.intent import Intent
+from runtime.features.emg_filter import EmgFilter
+from runtime.features.emg_time import FAMILIES, TimeFeatures
+from runtime.features.settings import EmgSettings
+from runtime.loop import run_log
+from runtime.model.file import Model
+from runtime.recording.contents import Header
+
+
+@pytest.mark.parametrize("high_pass_hz", [0, 20])
+@pytest.mark.parametrize("window", [4, 200, 300])
+def test_a_lone_window_is_filtered_as_a_streams_first_is(window, high_pass_hz):
+    settings = EmgSettings(high_pass_hz=high_pass_hz, mains_hz="50", mains_harmonics=3)
+    band = EmgFilter(settings, 1000, window)
+    signal = np.random.default_rng(0).normal(500, 50, (3, window))
+    np.testing.assert_allclose(band.once(signal), band.start(signal)[0], atol=1e-6)
+
+
+def test_channels_laid_end_to_end_do_not_reach_into_each_other():
+    signal, dead_band = np.random.default_rng(0).normal(size=(40, 6)), np.linspace(0, 1, 40)
+    together = TimeFeatures(FAMILIES, 6, dead_band)(signal)
+    for channel in range(len(signal)):
+        alone = TimeFeatures(FAMILIES, 6, dead_band[[channel]])(signal[[channel]])
+        np.testing.assert_allclose(together[:, channel], alone[:, 0])
+
+
+def test_a_bound_graph_answers_each_row_afresh(gesture_model):
+    model = Model.load(gesture_model)
+    rows = np.array([check.features for check in model.card.checks], np.float32)
+    predict = model.predictor()
+    np.testing.assert_allclose([predict(row) for row in rows], model.predict(rows), atol=1e-4)
+
+
+def test_the_run_log_writes_after_a_decision_without_waiting_for_its_timer(monkeypatch):
+    written = threading.Event()
+    monkeypatch.setattr(run_log, "_FLUSH_EVERY_S", 3600)
+    monkeypatch.setattr(run_log, "write_step", lambda *_: written.set())
+    monkeypatch.setattr(run_log.os, "fsync", lambda _: None)
+    file = io.BytesIO()
+    file.fileno = lambda: -1
+    with run_log.RunLog(file, Header(streams=()), pytest.fail) as log:
+        log(Step(10**9, Inputs(), Outputs(intents=[Intent()], polls=["hand"])))
+        assert written.wait(60)
