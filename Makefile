@@ -21,7 +21,7 @@ test-devices: .venv/.dev
 	$(PYTEST) -m devices
 
 test-deploy: .venv/.dev
-	$(PYTEST) -n 2 --dist loadfile -m deploy
+	$(PYTEST) -n 2 --dist loadfile -m deploy tests/deploy
 
 test-safety: .venv/.dev
 	$(PYTEST) -m campaign
