@@ -1,4 +1,4 @@
-"""Files as format 1 saved them, made by our simulator. They must open for ever: never remake them."""
+"""Files as format 1 saved them, made by our simulator. They must always open: never remake them."""
 
 from pathlib import Path
 
