@@ -43,8 +43,9 @@ class Tally:
         self._last_ns = step.time_ns
         outputs = step.outputs
         self._decisions += len(outputs.intents)
-        self._events += outputs.events
-        self._notices += [notice for notice in outputs.notices if notice not in self._notices]
+        if outputs.events or outputs.notices:
+            self._events += outputs.events
+            self._notices += [notice for notice in outputs.notices if notice not in self._notices]
         if not outputs.commands:
             return
         is_moving = False

@@ -39,6 +39,8 @@ class EmgFilter:
 
     def once(self, signal: Array) -> Array:
         """The output of `start` alone. That is linear too, so a short window takes one product."""
+        if not self._states:
+            return signal
         if self._window > _LONGEST_WINDOW_AT_ONCE:
             return self.start(signal)[0]
         level = signal - signal[:, :1] if self._removes_offset else signal

@@ -84,14 +84,14 @@ class PatternFeatures:
         crosses = is_negative[..., 1:] != is_negative[..., :-1]
         spectrum = np.fft.rfft(signal * self._taper).view(np.float64)
         spectrum *= spectrum
-        norm = (0.999 / energy) ** 0.5  # short of 1, so that twin channels stay finite
+        norm = np.sqrt(0.999 / energy)  # short of 1, so that twin channels stay finite
         products *= norm[:, :, None] * norm[:, None]
         return {
             "log_mav": np.log(mav + _MAV_FLOOR),
             "root_mav": np.sqrt(mav),
             "skew": (np.vecdot(both, size) / energy).ravel(),
             "crossings": (crosses.astype(np.float32) @ self._ones).ravel(),
-            "log_bands": np.log((spectrum @ self._band_sums).T.ravel() + _POWER_FLOOR),
+            "log_bands": np.log(spectrum.dot(self._band_sums).T.ravel() + _POWER_FLOOR),
             "correlation": np.arctanh(products.reshape(2, -1).take(self._pairs, axis=1).ravel()),
         }
 

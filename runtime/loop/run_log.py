@@ -1,12 +1,15 @@
 """Records a live run on a thread of its own. A slow or full disk costs log data, never control."""
 
 import contextlib
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO, Self
+
+import numpy as np
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_MS
@@ -22,12 +25,21 @@ _FLUSH_EVERY_S = 0.25
 # Writing takes the interpreter for milliseconds. So it starts early, just after a decision has been
 # acted on, when the next one is furthest off.
 _EARLY_FLUSH_NS = 180 * NS_PER_MS
+# Past this, compressing costs as much as control, and saves echoes only two fifths of their size.
+_MOST_COMPRESSED_BYTES_A_SECOND = 4e6
 _STEP_BYTES = 2048  # about what a step holds besides samples
 _CLOSE_WITHIN_S = 10.0
 
 
 def step_bytes(step: Step) -> int:
     return _STEP_BYTES + sum(block.data.nbytes for block in step.inputs.blocks)
+
+
+def _is_worth_compressing(header: Header) -> bool:
+    rates = (
+        math.prod(s.sample_shape) * np.dtype(s.dtype).itemsize * s.rate_hz for s in header.streams
+    )
+    return sum(rates) <= _MOST_COMPRESSED_BYTES_A_SECOND
 
 
 class RunLog:
@@ -87,7 +99,12 @@ class RunLog:
 
     def _write(self) -> None:
         try:
-            writer = RecordingWriter(self._file, self._header, indexed=False)
+            writer = RecordingWriter(
+                self._file,
+                self._header,
+                indexed=False,
+                compressed=_is_worth_compressing(self._header),
+            )
             is_last = False
             while not is_last:
                 writer.flush()

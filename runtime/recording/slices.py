@@ -33,8 +33,8 @@ def time_slices(blocks: Iterable[Block], period_ns: int) -> Iterator[tuple[int, 
                 read_until_ns = block.end_ns
         if not any(waiting.values()):
             return
-        next_data_ns = -(-_earliest_ns(waiting) // period_ns) * period_ns
         if now_ns is None or now_ns - last_data_ns >= _LONGEST_SILENCE_NS:
+            next_data_ns = -(-_earliest_ns(waiting) // period_ns) * period_ns
             now_ns = next_data_ns if now_ns is None else max(next_data_ns, now_ns + period_ns)
         else:
             now_ns += period_ns
@@ -45,11 +45,11 @@ def time_slices(blocks: Iterable[Block], period_ns: int) -> Iterator[tuple[int, 
 
 
 def _earliest_ns(waiting: dict[str, deque[Block]]) -> int:
-    return min(int(queue[0].times_ns[0]) for queue in waiting.values() if queue)
+    return min([queue[0].times_ns.item(0) for queue in waiting.values() if queue])
 
 
 def _take(queue: deque[Block], until_ns: int) -> Iterator[Block]:
-    while queue and queue[0].times_ns[0] <= until_ns:
+    while queue and queue[0].times_ns.item(0) <= until_ns:
         block = queue.popleft()
         count = int(block.times_ns.searchsorted(until_ns, side="right"))
         if count < len(block):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import msgspec
-from mcap.writer import IndexType, Writer
+from mcap.writer import CompressionType, IndexType, Writer
 
 from firmware_bridge.streams import NS_PER_S, Array, Block, StreamSpec, Times
 from runtime.files.atomic import atomic_output
@@ -28,12 +28,18 @@ _MAX_BLOCK_BYTES = 1 << 22
 class RecordingWriter:
     """Give it the blocks of all streams in the order of their arrival; spans at any time."""
 
-    def __init__(self, file: BinaryIO, header: Header, *, indexed: bool = True) -> None:
+    def __init__(
+        self, file: BinaryIO, header: Header, *, indexed: bool = True, compressed: bool = True
+    ) -> None:
         """An index lets other tools seek, but grows in memory, so live runs go without one."""
         self.header = header
         self._is_indexed = indexed
         self._specs = {spec.name: spec for spec in header.streams}
-        self._mcap = Writer(file, index_types=IndexType.ALL if indexed else IndexType.NONE)
+        self._mcap = Writer(
+            file,
+            index_types=IndexType.ALL if indexed else IndexType.NONE,
+            compression=CompressionType.ZSTD if compressed else CompressionType.NONE,
+        )
         self._mcap.start(library="echolimb")
         description = msgspec.json.encode(header).decode()
         self._mcap.add_metadata(

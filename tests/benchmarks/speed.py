@@ -35,6 +35,7 @@ BASELINES = {
     "libemg_tdpsd": "LibEMG, TDPSD + LDA",
     "libemg_ls9": "LibEMG, LS9 + LDA",
 }
+UNFILTERED = EmgSettings(high_pass_hz=0, low_pass_hz=0, mains_hz="none")
 TURNS, STARTS = 60, 3
 MOST_BACKLOG_MS = 100
 
@@ -46,6 +47,7 @@ def trained_decoders(folder):
     cases = {
         "finger_gestures": (fingers, load_recipe("finger-gestures")),
         "hudgins": (emg, Recipe(emg=EmgSettings(mains_hz="50"), classifier=Lda())),
+        "unfiltered": (emg, Recipe(emg=UNFILTERED, classifier=Lda())),
     }
     default = load_recipe("default-gestures")
     cases["default_emg"] = (emg, replace(default, emg=replace(default.emg, mains_hz="50")))
@@ -83,13 +85,25 @@ def target_rows(found, times, agreement, ready_s, import_s, import_mib):
     fused, link, wulpus = found.fused, found.link, found.wulpus_ads1299
     echo, hudgins = faster("finger_gestures", "scipy"), faster("hudgins", "libemg_hudgins")
     default, tdpsd, ls9 = (faster("default_emg", name) for name in list(BASELINES)[1:])
+    bare = faster("unfiltered", "libemg_hudgins")
     p99_ms, speed = fused.latency_ms.p99, found.replay_times_real_time
     ours_mib, theirs_mib = baselines.install_mib("base"), baselines.install_mib("libemg")
     memory_mib = max(fused.memory_mib, wulpus.memory_mib)
     rows = [
         ("`finger-gestures` against SciPy", "15 times as fast", f"{echo:.1f}", echo >= 15),
         ("its features' correlation with SciPy's", "0.999", f"{agreement:.4f}", agreement >= 0.999),
-        ("Hudgins against LibEMG's", "5 times as fast", f"{hudgins:.1f}", hudgins >= 5),
+        (
+            "Hudgins, filtering too, against LibEMG's",
+            "5 times as fast",
+            f"{hudgins:.1f}",
+            hudgins >= 5,
+        ),
+        (
+            "the same with no filter, as LibEMG is timed",
+            "5 times as fast",
+            f"{bare:.1f}",
+            bare >= 5,
+        ),
         ("the default against LibEMG's Hudgins", "as fast", f"{default:.1f}", default >= 1),
         (
             "the default against TDPSD; LS9",

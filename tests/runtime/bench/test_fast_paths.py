@@ -6,6 +6,8 @@ import threading
 import numpy as np
 import pytest
 
+from firmware_bridge.streams import Block
+from runtime.bench.models import echo_stream
 from runtime.control.messages import Inputs, Outputs, Step
 from runtime.decoding.intent import Intent
 from runtime.features.emg_filter import EmgFilter
@@ -14,6 +16,7 @@ from runtime.features.settings import EmgSettings
 from runtime.loop import run_log
 from runtime.model.file import Model
 from runtime.recording.contents import Header
+from runtime.recording.reader import Recording
 
 
 @pytest.mark.parametrize("high_pass_hz", [0, 20])
@@ -50,3 +53,13 @@ def test_the_run_log_writes_after_a_decision_without_waiting_for_its_timer(monke
     with run_log.RunLog(file, Header(streams=()), pytest.fail) as log:
         log(Step(10**9, Inputs(), Outputs(intents=[Intent()], polls=["hand"])))
         assert written.wait(60)
+
+
+@pytest.mark.parametrize(("rate_hz", "is_compressed"), [(10, True), (100, False)])
+def test_a_fast_run_is_logged_uncompressed_and_reads_back(tmp_path, rate_hz, is_compressed):
+    spec, path = echo_stream(rate_hz=rate_hz), tmp_path / "run.mcap"
+    frame = np.ones((1, *spec.sample_shape), np.int16)
+    with run_log.RunLog.create(path, Header(streams=(spec,)), pytest.fail, overwrite=False) as log:
+        log(Step(1, Inputs([Block("amode", frame, np.array([1]), 1)]), Outputs()))
+    assert (path.stat().st_size < frame.nbytes) == is_compressed
+    assert np.array_equal(Recording.open(path).read("amode")[1], frame)
