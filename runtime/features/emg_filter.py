@@ -16,6 +16,7 @@ from runtime.features.settings import EmgSettings
 _Section = tuple[float, float, float, float, float]  # b0, b1, b2, a1, a2
 _LONGEST_RUN = 100  # samples a product; the cost of one grows with the square of this
 _LONGEST_WINDOW_AT_ONCE = 256
+_ROUNDING = 1e-13
 _HIGHEST_CORNER = 0.475  # of the sampling rate
 
 
@@ -38,18 +39,30 @@ class EmgFilter:
         self._ringing_fit = np.linalg.pinv(self._ringing, rcond=1e-6)
 
     def once(self, signal: Array) -> Array:
-        """The output of `start` alone. That is linear too, so a short window takes one product."""
+        """The output of `start` alone. That is linear too, so a short window takes few products."""
         if not self._states:
             return signal
         if self._window > _LONGEST_WINDOW_AT_ONCE:
             return self.start(signal)[0]
         level = signal - signal[:, :1] if self._removes_offset else signal
-        output: Array = level.dot(self._start_matrix)
+        within, to_states, from_states = self._start_matrices
+        output: Array = level.dot(to_states).dot(from_states)
+        output += level.reshape(-1, len(within)).dot(within).reshape(output.shape)
         return output
 
     @functools.cached_property
-    def _start_matrix(self) -> Array:
-        return np.ascontiguousarray(self.start(np.eye(self._window))[0])
+    def _start_matrices(self) -> tuple[Array, Array, Array]:
+        """What each quarter of a window does to itself, and two thin factors of all else.
+
+        All else passes through the filter's few states. One whole matrix would flush the cache.
+        """
+        parts = math.gcd(self._window, 4)
+        length = self._window // parts
+        within = _matrix(self._sections, length)[:length, :length].copy()
+        others = self.start(np.eye(self._window))[0] - np.kron(np.eye(parts), within)
+        left, sizes, right = np.linalg.svd(others)
+        rank = np.count_nonzero(sizes > _ROUNDING)
+        return within, left[:, :rank] * sizes[:rank], right[:rank].copy()
 
     def start(self, signal: Array) -> tuple[Array, Array, Array]:
         """Filter a first window, (channels, window): its output, the state, and the offset.

@@ -20,12 +20,12 @@ from runtime.recording.reader import Recording
 
 
 @pytest.mark.parametrize("high_pass_hz", [0, 20])
-@pytest.mark.parametrize("window", [4, 200, 300])
+@pytest.mark.parametrize("window", [4, 37, 50, 200, 300])
 def test_a_lone_window_is_filtered_as_a_streams_first_is(window, high_pass_hz):
     settings = EmgSettings(high_pass_hz=high_pass_hz, mains_hz="50", mains_harmonics=3)
     band = EmgFilter(settings, 1000, window)
     signal = np.random.default_rng(0).normal(500, 50, (3, window))
-    np.testing.assert_allclose(band.once(signal), band.start(signal)[0], atol=1e-6)
+    np.testing.assert_allclose(band.once(signal), band.start(signal)[0], atol=1e-8)
 
 
 def test_channels_laid_end_to_end_do_not_reach_into_each_other():
