@@ -1,5 +1,6 @@
 """The bench measures the right things. How long they take is never asserted here."""
 
+import contextlib
 import os
 import time
 
@@ -26,6 +27,12 @@ MS = 1_000_000
 @pytest.fixture(scope="module")
 def signals():
     return performance((models.emg_stream(4),))
+
+
+@pytest.fixture(autouse=True)
+def no_priority(monkeypatch):
+    """Taking it would leave a mark on this process, which other tests share."""
+    monkeypatch.setattr(live, "privileges", contextlib.nullcontext)
 
 
 class Ticker:
