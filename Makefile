@@ -18,13 +18,13 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 test-devices: .venv/.dev
-	$(PYTEST) -m devices
+	$(PYTEST) -n auto -m devices
 
 test-deploy: .venv/.dev
 	$(PYTEST) -n 2 --dist loadfile -m deploy tests/deploy
 
 test-safety: .venv/.dev
-	$(PYTEST) -m campaign
+	$(PYTEST) -n auto --dist loadfile -m campaign
 
 test-docs: .venv/.dev
 	$(PYTEST) -n auto -m docs
