@@ -70,6 +70,7 @@ def test_a_wheel_replays_on_the_base_install_and_runs_the_demo_with_the_extra(
 
 def test_an_install_from_a_git_url_runs_the_demo(repository, tmp_path):
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    requirement = f"echolimb[train] @ git+{repository.as_uri()}"
+    # Older pips take such a URL only if it names a host.
+    requirement = f"echolimb[train] @ git+file://localhost{repository}"
     run(tmp_path / "venv/bin/python", "-m", "pip", "install", "--quiet", requirement, cwd=tmp_path)
     check_demo(tmp_path / "venv/bin/echolimb", tmp_path)
