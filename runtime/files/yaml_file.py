@@ -24,6 +24,8 @@ MAX_YAML_DEPTH = 32
 MAX_YAML_VALUES = 50_000  # counted with aliases expanded
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+# Western text has its accents one or two at a time. These are another script, or damaged UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]|[\x81-\x83\x88\x89]")
 _STANDARD_TAG = re.compile(r"tag:yaml\.org,2002:(map|seq|str|int|float|bool|null)")
 
 
@@ -213,8 +215,15 @@ class YamlValue:
 def read_yaml_text(path: Path, what: str) -> str:
     """`what` names the kind of file in messages: "rig", "recipe"."""
     data = read_limited(path, MAX_YAML_BYTES, what)
+    encoding = detect_encoding(data)
+    if encoding == "cp1252" and (doubtful := _NOT_WESTERN.search(data)):
+        line = data.count(b"\n", 0, doubtful.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: this is not text in an encoding that can be told."
+            f" If the file is a {what}, save it as UTF-8."
+        )
     try:
-        return data.decode(detect_encoding(data))
+        return data.decode(encoding)
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not text, so it is not a {what}. Save it as UTF-8.") from error
 

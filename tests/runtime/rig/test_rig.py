@@ -77,6 +77,16 @@ def test_a_mistake_is_named_with_its_line(text, message):
     assert message in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    "label",
+    ["кулак".encode("cp1251"), "握拳".encode("gbk"), "グー".encode("cp932"), b"\xc3\xbc \xfc"],
+)
+def test_a_label_in_an_unknown_code_page_is_refused_not_garbled(label, tmp_path):
+    (tmp_path / "rig.yaml").write_bytes(HAND.encode() + b"gestures: {%b: power}" % label)
+    with pytest.raises(InputError, match=r"line 4: .* save it as UTF-8"):
+        load_rig(tmp_path / "rig.yaml")
+
+
 def test_an_alias_bomb_is_refused():
     lines = ["a0: &a0 [x, x]"] + [f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]" for n in range(1, 200)]
     with pytest.raises(InputError, match="counting aliases"):
