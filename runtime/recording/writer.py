@@ -75,6 +75,7 @@ class RecordingWriter:
 
     def finish(self) -> None:
         self._mcap.finish()  # type: ignore[no-untyped-call]
+        self.flush()  # the library puts a buffer of its own before a file that has none
 
     def _add(self, channel: int, time_ns: int, message: bytes) -> None:
         time_ns = max(time_ns, 0)  # MCAP's own stamps are unsigned

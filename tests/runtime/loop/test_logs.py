@@ -60,6 +60,7 @@ def test_a_stuck_disk_costs_log_data_says_so_and_recovers(model, tmp_path, monke
     assert len(told) == 1
     assert "too slow" in told[0]
     assert 100 < log.dropped_steps < 200
+    assert not Recording.open(tmp_path / "run.mcap").summary.cut_short
     summary = echolimb.replay(tmp_path / "run.mcap", model)
     assert summary.duration_s == pytest.approx(5)
     assert any("has gaps" in notice for notice in summary.notices)
