@@ -36,7 +36,7 @@ class HealthWatch:
     def __init__(
         self, inputs: Sequence[Input], norms: Sequence[Norms], matches: Sequence[Match]
     ) -> None:
-        self._streams = [_StreamWatch(*each) for each in zip(inputs, norms, matches, strict=False)]
+        self._streams = [_StreamWatch(*each) for each in zip(inputs, norms, matches, strict=True)]
 
     def __call__(self, moment: Moment) -> Mapping[Channel, str]:
         losses: dict[Channel, str] = {}

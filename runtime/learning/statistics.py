@@ -87,6 +87,8 @@ class Statistics(msgspec.Struct, frozen=True):
             found[0] = self.gestures.gaussians.means.shape[::2]
         if self.targets:
             found[1] = self.targets.probe.truth.shape[-1], self.targets.spread.means.shape[-1]
+        if len(self.signals) != len(layout.inputs):
+            raise ValueError("they do not say how each signal looks when it is sound")
         fits = all(map(describes, self.signals, (source.stream for source in layout.inputs)))
         if not fits or found != [(labels, layout.width), (targets, layout.width)]:
             raise ValueError("they are another model's")

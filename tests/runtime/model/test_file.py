@@ -2,11 +2,14 @@ import os
 import subprocess
 import sys
 
+import msgspec
 import numpy as np
 import onnx
 import pytest
 
 from echolimb import Recording
+from runtime.model.file import Model
+from runtime.model.packing import pack
 
 
 def edited(source, path, edit):
@@ -52,6 +55,19 @@ def test_changed_weights_fail_the_self_test(gesture_model, tmp_path, cli):
         largest.CopyFrom(onnx.numpy_helper.from_array(weights, largest.name))
 
     assert "self-test" in cli.refused("info", edited(gesture_model, tmp_path / "m.onnx", shuffle))
+
+
+@pytest.mark.parametrize("count", [0, 1, 3])
+def test_a_model_needs_norms_for_each_of_its_two_signals(count, gesture_model, tmp_path, cli):
+    whole = Model.load(gesture_model)
+    signals = (2 * whole.statistics.signals)[:count]
+    statistics = pack(msgspec.structs.replace(whole.statistics, signals=signals))
+    card = msgspec.json.encode(msgspec.structs.replace(whole.card, statistics=statistics))
+
+    def swap(model):
+        next(p for p in model.metadata_props if p.key == "echolimb.card").value = card
+
+    assert "each signal" in cli.refused("info", edited(gesture_model, tmp_path / "m.onnx", swap))
 
 
 @pytest.mark.parametrize("command", ["evaluate", "replay"])
