@@ -31,6 +31,8 @@ def rehearse(rig: Rig, decoder: Decoder, *, emulate: bool = False) -> Rehearsal:
     for section, devices in (("boards", rig.boards), ("actuators", rig.actuators)):
         if not devices:
             raise rig.error(f"a controller needs '{section}', and this rig has none. Add them.")
+    if rig.mixes_emulated_and_real and not emulate:
+        rig.require_bench()
     unknown_boards = [] if emulate else _self_describing(rig.boards)
     unknown_actuators = [] if emulate else _self_describing(rig.actuators)
     unchecked = [

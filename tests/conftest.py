@@ -12,6 +12,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 os.environ["ECHOLIMB_RUN_DIR"] = tempfile.mkdtemp(prefix="echolimb-test-")
 atexit.register(shutil.rmtree, os.environ["ECHOLIMB_RUN_DIR"], ignore_errors=True)
 os.environ.pop("NOTIFY_SOCKET", None)
+os.environ.pop("RUNTIME_DIRECTORY", None)
 os.environ["STATE_DIRECTORY"] = os.environ["ECHOLIMB_RUN_DIR"]  # for the faults that runs save
 
 import pytest  # noqa: E402

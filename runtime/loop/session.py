@@ -31,6 +31,7 @@ from runtime.loop.run_log import RunLog
 from runtime.loop.status import RunSummary, Status
 from runtime.loop.systemd import Notifier
 from runtime.rig.file import Rig
+from runtime.safety.handover import Handover, service_folder
 
 _GUARDS = ("button", "ina219", "ina226")  # boards that are about the limb, not the wearer's signals
 
@@ -143,6 +144,8 @@ def open_session(
     for section, devices in (("boards", player or rig.boards), ("actuators", rig.actuators)):
         if not devices:
             raise rig.error(f"a live run needs '{section}', and this rig has none. Add them.")
+    if is_mixed := not (emulate or player) and rig.mixes_emulated_and_real:
+        rig.require_bench()
     if record:
         check_output(record, overwrite=overwrite)
     if black_box and black_box.exists() and not black_box.is_dir():
@@ -164,10 +167,15 @@ def open_session(
                 hardware.add_board("recording", player)
         session = Session(rig, decoder, hardware, interrupts, simulated_signals)
         has_real_limb = not hardware.actuators.keys() <= hardware.emulated.keys()
-        if has_real_limb and not player and hardware.has_simulated_signals:
+        if is_mixed:
             notices.append("The limb is real, but a board is emulated. Take it off the wearer.")
         for notice in notices:
             session.tell(notice)
+        if restarts_in := service_folder():
+            handover = Handover(restarts_in, session.controller.supervisor, session.tell)
+            session.observers.append(handover)
+            for request in handover.inherit():
+                session.loop.request(request)
         keeper = ModelKeeper(
             session.controller,
             session.header,

@@ -80,6 +80,24 @@ class Rig:
     def devices(self) -> list[Device]:
         return [*self.boards, *self.actuators, *self.haptics]
 
+    @property
+    def mixes_emulated_and_real(self) -> bool:
+        """Whether a made-up signal, stop button or battery would decide if a real motor moves."""
+        has_real_limb = not all(device.emulated for device in self.actuators)
+        return has_real_limb and any(device.emulated for device in self.boards)
+
+    def require_bench(self) -> None:
+        """For a rig that mixes them, before anything is opened."""
+        if not self.keys.safety.limb_on_bench:
+            board = next(device.name for device in self.boards if device.emulated)
+            limb = next(device.name for device in self.actuators if not device.emulated)
+            message = (
+                f"the emulated board '{board}' would control the real '{limb}'. Emulate both or"
+                " neither; or take the limb off the wearer, and set 'limb_on_bench: true' under"
+                " 'safety'."
+            )
+            raise self.error(message, "boards", board, "emulated")
+
     def error(self, message: str, *keys: str) -> InputError:
         """An error at the line that `keys` lead to."""
         return self._document.at(*keys).error(message)

@@ -76,6 +76,7 @@ class ControlSettings(msgspec.Struct, frozen=True, kw_only=True):
 
 class SafetySettings(msgspec.Struct, frozen=True, kw_only=True):
     arm: Literal["at_rest", "on_request"] = "at_rest"
+    limb_on_bench: bool = False  # nobody wears it, so emulated boards may move it
     rest_ms: Annotated[float, Meta(ge=100, le=10_000)] = 300.0
     hot_c: Positive = 65.0
     battery_low_v: NotNegative = 6.8  # two lithium cells

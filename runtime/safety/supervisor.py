@@ -39,6 +39,7 @@ class Supervisor:
         self.state = State.DISARMED
         self.reason = "starting"  # why it is in this state now
         self.concerns: Sequence[Concern] = ()  # all that the last step found
+        self.inherited_stop = ""  # the reason for the next stop, if an earlier run has left one
         self._limbs = limbs
         self._rest_ns = round(settings.rest_ms * NS_PER_MS)
         self._arms_itself = self._may_arm = settings.arm == "at_rest"
@@ -66,6 +67,11 @@ class Supervisor:
         self._concern: Concern | None = None
         self._concern_since_ns = 0
         self._announced: Concern | None = None
+
+    @property
+    def is_disarmed_on_request(self) -> bool:
+        """It would arm itself, had somebody not said otherwise."""
+        return self._arms_itself and not self._may_arm
 
     @property
     def may_show_cues(self) -> bool:
@@ -176,9 +182,11 @@ class Supervisor:
         elif request == Request.ARM:
             self._may_arm |= self.state not in (State.FAULT, State.STOPPED)
         elif request in _REQUESTS:
-            has_changed = self._fire(*_REQUESTS[request], changes)
+            trigger, reason = _REQUESTS[request]
             if request == Request.STOP:
+                reason, self.inherited_stop = self.inherited_stop or reason, ""
                 self._release_until_ns = None
+            has_changed = self._fire(trigger, reason, changes)
             if request == Request.DISARM:
                 self._may_arm = False
             if request == Request.RESET and has_changed:

@@ -111,8 +111,20 @@ def test_a_real_replay_keeps_the_rigs_battery_monitor(model, hand_on_a_port):
         assert session.loop.take_notices() == []
 
 
-def test_a_run_warns_if_emulated_signals_move_a_real_hand(model, hand_on_a_port):
-    rig = Rig(hand_on_a_port[1].read_text() + BOARD, "rig")
+@pytest.mark.parametrize(
+    "boards", [BOARD, "boards: {emg: {driver: cyton}, halt: {driver: button, emulated: true}}"]
+)
+def test_an_emulated_board_may_not_control_a_real_hand(cli, model, tmp_path, boards):
+    hand = f"actuators: {{hand: {{driver: ability_hand, port: {tmp_path / 'absent'}}}}}\n"
+    boards = boards.replace("cyton", f"cyton, port: {tmp_path / 'absent'}")
+    (rig := tmp_path / "rig.yaml").write_text(hand + boards)
+    refusal = cli.refused("run", "--rig", rig, "--model", model)
+    assert "would control the real 'hand'" in refusal
+    assert "limb_on_bench" in refusal
+
+
+def test_on_a_bench_emulated_signals_may_move_a_real_hand_with_a_warning(model, hand_on_a_port):
+    rig = Rig(hand_on_a_port[1].read_text() + BOARD + "safety: {limb_on_bench: true}", "rig")
     with open_session(rig, decoder(model), Muscles()) as session:
         (notice,) = session.loop.take_notices()
     assert "Take it off the wearer" in notice
