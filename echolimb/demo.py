@@ -6,8 +6,8 @@ from pathlib import Path
 import msgspec
 
 from echolimb import api
-from echolimb.live_view import LiveView
 from echolimb.terminal import progress_bar
+from echolimb.views.live import LiveView
 from runtime.control.controller import Controller
 from runtime.control.messages import Step
 from runtime.control.tally import Summary

@@ -39,7 +39,7 @@ def command() -> None:
 @json_option
 def control(recording: Path, model: Path, rig: str | None, as_json: bool) -> None:
     """Wrong movement, flips and delay in a labelled recording, raw against processed."""
-    from echolimb.assess_view import print_control
+    from echolimb.views.assessment import print_control
 
     results, simulated = _replayed(recording, model, rig)
     if as_json:
@@ -66,7 +66,7 @@ def motion(
     as_json: bool,
 ) -> None:
     """The motion test: live on the rig's boards, or from a labelled recording."""
-    from echolimb.assess_view import print_control, print_motion
+    from echolimb.views.assessment import print_control, print_motion
     from runtime.assessment.motion_test import MotionTest
     from runtime.decoding.decoder import Decoder
     from runtime.rig.file import load_rig
@@ -110,7 +110,7 @@ def motion(
 @json_option
 def tac(model: Path, rig: str, emulate: bool, fast: bool, as_json: bool, **keys: Any) -> None:
     """The Target Achievement Control test: steer a limb on the screen to a goal, and stay."""
-    from echolimb.assess_view import print_tac
+    from echolimb.views.assessment import print_tac
     from runtime.assessment.tac import TacSettings, TacTest
     from runtime.decoding.decoder import Decoder
     from runtime.rig.file import load_rig
@@ -140,12 +140,12 @@ def _replayed(path: Path, model: Path, rig: str | None) -> tuple["GestureResults
 def _take(
     test: "CuedTest", rig: "Rig", decoder: "Decoder", emulate: bool, fast: bool, seed: int
 ) -> bool:
-    from echolimb.assess_view import CueView
+    from echolimb.views.assessment import AssessmentView
     from runtime.assessment.session import take_test
     from runtime.wearer.wearer import VirtualWearer
 
     wearer = VirtualWearer(seed + 1)  # never the session that `simulate` makes by default
-    with CueView() as view:
+    with AssessmentView() as view:
         observers = [view] * (not fast)
         simulated = take_test(test, rig, decoder, wearer, observers, emulate=emulate, fast=fast)
     return simulated or decoder.model.card.simulated

@@ -58,7 +58,7 @@ def command(
     from echolimb import api
 
     with needs_extra("Comparing"), _workers(jobs, backend), progress_bar() as progress:
-        from echolimb.comparison_text import print_comparison
+        from echolimb.views.comparison import print_comparison
 
         result = api.compare(
             recordings,

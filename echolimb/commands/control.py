@@ -41,7 +41,7 @@ def command(verb: str, model: Path | None, path: Path | None, as_json: bool) -> 
     paths = [path] if path else find_controllers() if verb == "stop" else [find_controller()]
     results = ask_all(paths, verb)
     # Only now, since these load the whole controller, and a stop must not wait for that.
-    from echolimb.live_view import status_lines
+    from echolimb.views.live import status_lines
     from runtime.loop.status import Status
 
     errors = [result for result in results.values() if isinstance(result, DeviceError)]

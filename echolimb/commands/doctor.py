@@ -28,7 +28,7 @@ def command(
 
     Wear the sensors and keep the arm still. No motor moves without --move.
     """
-    from echolimb.doctor_view import print_section, print_total
+    from echolimb.views.findings import print_section, print_total
     from runtime.cueing.session import abandonable
     from runtime.decoding.decoder import Decoder
     from runtime.doctor.examination import Examination

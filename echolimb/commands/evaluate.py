@@ -23,7 +23,7 @@ def command(
 ) -> None:
     """Score a model on recordings, through the device's own decoder."""
     from echolimb import api
-    from echolimb.score_text import print_scores
+    from echolimb.views.scores import print_scores
 
     with progress_bar() as progress:
         result = api.evaluate(

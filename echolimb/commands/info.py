@@ -10,7 +10,7 @@ from echolimb.terminal import json_option, print_json, say
 @json_option
 def command(file: str, as_json: bool) -> None:
     """Describe a recording, a model or a rig (a file, or a built-in rig's name)."""
-    from echolimb import descriptions
+    from echolimb.views import descriptions
     from runtime.files.kinds import file_kind
 
     path = Path(file)

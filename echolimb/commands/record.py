@@ -64,7 +64,7 @@ def command(
 
     Keys: r redoes the last take, space pauses, and q or Ctrl-C finishes early and keeps the rest.
     """
-    from echolimb.cue_view import CueView, is_attended
+    from echolimb.views.cues import CueView, is_attended
     from runtime.cueing.playback import open_playback
     from runtime.cueing.session import open_recording
     from runtime.rig.file import load_rig

@@ -67,7 +67,8 @@ def command(
     Exits 1 if the monitor finds a limit broken.
     """
     from echolimb import bench_tests
-    from echolimb.live_view import summary_lines
+    from echolimb.views.live import summary_lines
+    from echolimb.views.replays import comparison_lines, replay_lines
     from runtime.decoding.decoder import Decoder
     from runtime.recording.excerpt import Excerpt
     from runtime.recording.reader import Recording
@@ -96,12 +97,12 @@ def command(
             both = compare_models(
                 opened, decoder, Decoder.load(against), loaded, injected, progress
             )
-        lines = bench_tests.comparison_lines(both, [str(model), str(against)])
+        lines = comparison_lines(both, [str(model), str(against)])
         result, judged = both, [both.first, both.second]
     else:
         with Bench(opened, decoder, loaded, injected, monitor=monitor) as bench:
             result = summary = bench_tests.replay_emulated(bench, speed, output, force)
-        lines, judged = bench_tests.replay_lines(summary, with_events=not speed), [summary]
+        lines, judged = replay_lines(summary, with_events=not speed), [summary]
     if as_json:
         print_json(result)
     else:

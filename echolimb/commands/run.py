@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """The live controller. It runs until Ctrl-C, or for --duration."""
     use_one_blas_thread()
-    from echolimb.live_view import LiveView, summary_lines
+    from echolimb.views.live import LiveView, summary_lines
     from runtime.control.messages import Request
     from runtime.cueing.playback import open_playback
     from runtime.decoding.decoder import Decoder

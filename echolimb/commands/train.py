@@ -73,7 +73,7 @@ def _facts(validation: "CrossValidation") -> dict[str, object]:
 
 
 def _describe(result: "Training") -> None:
-    from echolimb.score_text import print_scores
+    from echolimb.views.scores import print_scores
     from export.reports.tables import target_table
 
     card, validation = result.model.card, result.cross_validation

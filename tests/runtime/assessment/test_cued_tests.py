@@ -1,7 +1,7 @@
 import pytest
 
 from echolimb import InputError
-from echolimb.assess_view import status_lines
+from echolimb.views.assessment import status_lines
 from runtime.assessment.motion_test import MotionTest
 from runtime.assessment.status import Gauge, Phase, Status
 from runtime.assessment.tac import TacSettings, TacTest

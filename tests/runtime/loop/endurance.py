@@ -8,7 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-from echolimb.live_view import LiveView
+from echolimb.views.live import LiveView
 from runtime.control import tally as tallies
 from runtime.control.messages import Inputs, Request
 from runtime.loop.black_box import BlackBox

@@ -1,4 +1,4 @@
-"""Shows the cues in the terminal and takes keys. It has a thread, so it never holds up a board."""
+"""Shows the cues of a recording in the terminal, and takes keys."""
 
 import contextlib
 import math
@@ -6,24 +6,21 @@ import os
 import select
 import sys
 import termios
-import threading
 import tty
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
-from rich.console import Console, Group, RenderableType
-from rich.live import Live
+from rich.console import Group, RenderableType
 from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
 from echolimb.terminal import printable
+from echolimb.views.threaded import ThreadedView
 from runtime.cueing.plan import Trace
 from runtime.cueing.recorder import Action, Output, Phase, Recorder, Status
 from runtime.health.verdicts import Verdict
 
-_REFRESH_S = 0.1
 _WIDTH = 78
 _BAR_CELLS = 40
 _METER_CELLS = 16
@@ -52,21 +49,17 @@ def is_attended() -> bool:
     return False
 
 
-class CueView:
+class CueView(ThreadedView):
     """On a terminal, a live picture. Anywhere else, a line for each cue."""
 
     def __init__(self, recorder: Recorder, title: str, act: Callable[[Action], None]) -> None:
+        super().__init__(draw_every_s=0.1, print_every_s=0.1)
         self._recorder = recorder
         self._title = title
         self._act = act
-        self._is_drawing = sys.stderr.isatty()
         self._shown: tuple[Phase, int] | None = None
-        self._lines: deque[str] = deque(maxlen=1000)
-        self._closing = threading.Event()
         self._restore = contextlib.ExitStack()
         self._keyboard: int | None = None
-        draw = self._animate if self._is_drawing else self._print_lines
-        self._thread = threading.Thread(target=draw, name="view", daemon=True)
 
     def __call__(self, now_ns: int, output: Output) -> None:
         status = output.status
@@ -81,37 +74,11 @@ class CueView:
     def __enter__(self) -> Self:
         if is_attended():
             self._keyboard = self._restore.enter_context(_single_keys())
-        self._thread.start()
-        return self
+        return super().__enter__()
 
     def __exit__(self, *_: object) -> None:
-        self._closing.set()
-        self._thread.join(2.0)
+        super().__exit__()
         self._restore.close()
-
-    def _rounds(self) -> Iterator[list[str]]:
-        """The new lines, once for each picture and once more on closing."""
-        is_last = False
-        while not is_last:
-            is_last = self._closing.wait(_REFRESH_S)
-            yield [printable(self._lines.popleft()) for _ in range(len(self._lines))]
-
-    def _print_lines(self) -> None:
-        with contextlib.suppress(OSError):  # nobody is listening, which need not end the recording
-            for lines in self._rounds():
-                for line in lines:
-                    print(line, file=sys.stderr, flush=True)
-
-    def _animate(self) -> None:
-        console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-        live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
-        with contextlib.suppress(OSError), live:
-            for lines in self._rounds():
-                self._take_keys()
-                for line in lines:
-                    console.print(line)
-                verdicts = self._recorder.recent.verdicts()
-                live.update(self._picture(verdicts, console.height), refresh=True)
 
     def _take_keys(self) -> None:
         if self._keyboard is not None and select.select([self._keyboard], [], [], 0)[0]:
@@ -128,8 +95,9 @@ class CueView:
         takes = f", take {status.kept + 1} of {len(cues)}" if status.cue.label else ""
         return f"Trial {status.cue.trial} of {cues[-1].trial}{takes}: "
 
-    def _picture(self, verdicts: dict[str, list[Verdict]], height: int) -> RenderableType:
-        status = self._recorder.status
+    def _picture(self, height: int) -> RenderableType:
+        self._take_keys()
+        status, verdicts = self._recorder.status, self._recorder.recent.verdicts()
         is_on = status.phase in (Phase.HOLD, Phase.UNCUED)
         style = "bold green" if is_on else "bold" if status.phase == Phase.REST else "bold yellow"
         length_s = status.elapsed_s + status.left_s

@@ -1,12 +1,10 @@
-"""Shows a running controller in the terminal, from a thread: a stuck terminal delays no motor."""
+"""Shows a running controller in the terminal, and sums up its run."""
 
-import sys
-import threading
-from collections import deque
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 from echolimb.terminal import printable
+from echolimb.views.threaded import ThreadedView
 from runtime.control.controller import Controller
 from runtime.control.messages import Event, Step
 from runtime.control.tally import Summary
@@ -16,24 +14,20 @@ from runtime.loop.status import RunSummary, Status
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-_REFRESH_S = 0.08
 _HUNG_S = 1.0
 _BAR_CELLS = 30
 _STATE_STYLES = {"active": "bold green", "degraded": "bold yellow", "disarmed": "bold"}
 
 
-class LiveView:
+class LiveView(ThreadedView):
     """On a terminal, the joints move on screen. Anywhere else, changes are printed as lines."""
 
     def __init__(self, controller: Controller, title: str, cue: Callable[[], str] = str) -> None:
+        super().__init__(draw_every_s=0.08, print_every_s=0.25)
         self._controller = controller
         self._title = title
         self._cue = cue
         self._intent: Intent | None = None
-        self._lines: deque[str] = deque(maxlen=1000)
-        self._closing = threading.Event()
-        draw = self._animate if sys.stderr.isatty() else self._print_lines
-        self._thread = threading.Thread(target=draw, name="view", daemon=True)
 
     def __call__(self, step: Step) -> None:
         outputs = step.outputs
@@ -42,40 +36,7 @@ class LiveView:
         self._lines += map(event_line, outputs.events)
         self._lines += (f"Note: {notice}" for notice in outputs.notices)
 
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._closing.set()
-        self._thread.join(2.0)
-
-    def _new_lines(self) -> list[str]:
-        return [printable(self._lines.popleft()) for _ in range(len(self._lines))]
-
-    def _print_lines(self) -> None:
-        is_last = False
-        while not is_last:
-            is_last = self._closing.wait(0.25)
-            for line in self._new_lines():
-                print(line, file=sys.stderr, flush=True)
-
-    def _animate(self) -> None:
-        from rich.console import Console
-        from rich.live import Live
-
-        console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-        with Live(
-            console=console, auto_refresh=False, transient=True, redirect_stdout=False
-        ) as live:
-            is_last = False
-            while not is_last:
-                is_last = self._closing.wait(_REFRESH_S)
-                for line in self._new_lines():
-                    console.print(line)
-                live.update(self._picture(), refresh=True)
-
-    def _picture(self) -> "RenderableType":
+    def _picture(self, height: int) -> "RenderableType":
         from rich.panel import Panel
         from rich.table import Table
         from rich.text import Text

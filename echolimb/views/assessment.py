@@ -1,77 +1,53 @@
 """Shows a test's cues in the terminal, and its scores."""
 
-import sys
-import threading
 from collections.abc import Sequence
-from typing import Self
+
+from rich.text import Text
 
 from echolimb.terminal import print_table, printable, say
+from echolimb.views.threaded import ThreadedView
 from runtime.assessment.measures import ControlScores
 from runtime.assessment.results import GestureResults
 from runtime.assessment.status import Gauge, Phase, Status
 from runtime.assessment.tac import TacResults
 
-_REFRESH_S = 0.05
 _CELLS = 50
 
 
-class CueView:
-    """Draws from a thread, so that a slow terminal delays no decision. Where stderr is no
-    terminal, each cue is a line."""
+class AssessmentView(ThreadedView):
+    """On a terminal, the cue and its gauges. Anywhere else, a line for each cue."""
 
     def __init__(self) -> None:
+        super().__init__(draw_every_s=0.05, print_every_s=0.05)
         self._status: Status | None = None
-        self._closing = threading.Event()
-        draw = self._animate if sys.stderr.isatty() else self._print_lines
-        self._thread = threading.Thread(target=draw, name="view", daemon=True)
+        self._shown = ""
 
     def __call__(self, now_ns: int, status: Status) -> None:
         self._status = status
+        if not self._is_drawing and (line := _cue_line(status)) != self._shown:
+            self._lines.append(line)
+            self._shown = line
 
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._closing.set()
-        self._thread.join(2.0)
-
-    def _print_lines(self) -> None:
-        shown = ""
-        while not self._closing.wait(_REFRESH_S):
-            if self._status and (line := status_lines(self._status)[0]) != shown:
-                print(shown := line, file=sys.stderr, flush=True)
-
-    def _animate(self) -> None:
-        from rich.console import Console
-        from rich.live import Live
-        from rich.text import Text
-
-        console = Console(stderr=True)
-        with Live(
-            console=console, auto_refresh=False, transient=True, redirect_stdout=False
-        ) as live:
-            while not self._closing.wait(_REFRESH_S):
-                if self._status:
-                    first, *others = status_lines(self._status)
-                    live.update(
-                        Text.assemble((first, "bold"), "\n", "\n".join(others)), refresh=True
-                    )
+    def _picture(self, height: int) -> Text:
+        first, *others = status_lines(self._status) if self._status else [""]
+        return Text.assemble((first, "bold"), "\n", "\n".join(others))
 
 
 def status_lines(status: Status) -> list[str]:
-    """The first changes only with the cue."""
-    place = f"{status.number} of {status.count}"
     if status.phase != Phase.CUE:
-        return [f"{place}: relax", f"{status.left_s:.0f} s"]
-    task = status.cue.upper() or "bring each O between its brackets, and keep it there"
+        return [_cue_line(status), f"{status.left_s:.0f} s"]
     done = "\N{FULL BLOCK}" * round(10 * min(status.progress, 1))
     lines = [
-        f"{place}: {task}",
+        _cue_line(status),
         *map(_gauge_line, status.gauges),
         f"{done:.<10}  {status.left_s:4.1f} s  {status.gesture or ''}",
     ]
     return [printable(line) for line in lines]
+
+
+def _cue_line(status: Status) -> str:
+    task = status.cue.upper() or "bring each O between its brackets, and keep it there"
+    return f"{status.number} of {status.count}: {task if status.phase == Phase.CUE else 'relax'}"
 
 
 def _gauge_line(gauge: Gauge) -> str:

@@ -1,0 +1,1 @@
+"""How results and live runs look in the terminal."""
