@@ -1,10 +1,13 @@
 """The public functions. They take paths or objects, and import their machinery when called."""
 
-from collections.abc import Callable, Iterable, Sequence
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from echolimb.extras import needs_extra
+from echolimb.import_path import refuse_hidden
 from firmware_bridge.errors import InputError
 from runtime.decoding.decoder import Decoder
 from runtime.files.atomic import atomic_output, check_output
@@ -39,9 +42,10 @@ def train(
     scikit-learn `estimator` takes the place of the recipe's classifier or regressor. `jobs` folds
     run at once; with None, as `joblib.parallel_config` says.
     """
-    opened = open_recordings(recordings)
-    check_model_output(Path(output))
-    with needs_extra("Training"):
+    opened = _open_recordings(recordings)
+    _check_jobs(jobs)
+    _check_model_output(Path(output))
+    with _workstation("Training"):
         from export.training.train import train as train_model
 
         result = train_model(opened, recipe, progress, estimator=estimator, jobs=jobs)
@@ -57,10 +61,10 @@ def extract_features(
     progress: Progress = no_progress,
 ) -> "Features":
     """The features that `train` would learn from, with their labels, trials and targets."""
-    with needs_extra("Extracting features"):
+    with _workstation("Extracting features"):
         from export.training.own_graph import extract_features as extract
 
-        return extract(open_recordings(recordings), recipe, progress)
+        return extract(_open_recordings(recordings), recipe, progress)
 
 
 def wrap_onnx(
@@ -77,10 +81,10 @@ def wrap_onnx(
     `labels` is the order of its scores; by default, sorted. If `predict`, the function that the
     graph was exported from, is given, the two must agree.
     """
-    check_model_output(Path(output))
+    _check_model_output(Path(output))
     if isinstance(graph, str | Path) and Path(graph).resolve() == Path(output).resolve():
         raise InputError(f"{output} is your own graph, which is kept. Choose another name.")
-    with needs_extra("Wrapping a graph"):
+    with _workstation("Wrapping a graph"):
         from export.training.own_graph import wrap_onnx as wrap
 
         model = wrap(graph, features, labels, logits, predict)
@@ -102,11 +106,11 @@ def evaluate(
 
     `report` names an HTML page to write, and `csv` a folder for the tables.
     """
-    from export.reports.destinations import Destinations
-    from export.reports.jobs import evaluate_and_report
+    decoder, opened = _open_decoder(model), _open_recordings(recordings)
+    with _workstation("A report"):
+        from export.reports.destinations import Destinations
+        from export.reports.jobs import evaluate_and_report
 
-    decoder, opened = open_decoder(model), open_recordings(recordings)
-    with needs_extra("A report"):
         return evaluate_and_report(decoder, opened, Destinations(report, csv, overwrite), progress)
 
 
@@ -117,6 +121,7 @@ def compare(
     study: "Study" = "modalities",
     values: Iterable[float] = (),
     people: bool = False,
+    jobs: int | None = None,
     report: str | Path | None = None,
     csv: str | Path | None = None,
     overwrite: bool = False,
@@ -124,16 +129,19 @@ def compare(
 ) -> "Comparison":
     """sEMG against ultrasound against both, or another study, on held-out trials.
 
-    Folds run on whatever `joblib.parallel_config` is in force.
+    `jobs` is as for `train`, and `report` and `csv` are as for `evaluate`.
     """
-    from export.reports.destinations import Destinations
-    from export.reports.jobs import compare_and_report
+    opened = _open_recordings(recordings)
+    _check_jobs(jobs)
+    with _workstation("Comparing"):
+        import joblib
 
-    opened, destinations = open_recordings(recordings), Destinations(report, csv, overwrite)
-    with needs_extra("Comparing"):
-        return compare_and_report(
-            opened, recipe, study, list(values), people, destinations, progress
-        )
+        from export.reports.destinations import Destinations
+        from export.reports.jobs import compare_and_report
+
+        to = Destinations(report, csv, overwrite)
+        with joblib.parallel_config(**({} if jobs is None else {"n_jobs": jobs})):
+            return compare_and_report(opened, recipe, study, list(values), people, to, progress)
 
 
 def calibrate(
@@ -146,13 +154,13 @@ def calibrate(
 ) -> "Calibration":
     """Refit a model from one repetition of each gesture, or a sweep, and write it to `output`.
 
-    If the result is refused, nothing is written: its `model` is None, and `refusal` says why.
+    If the result is refused, nothing is written, and its `refusal` says why.
     """
     from runtime.calibration.calibrate import calibrate as calibrate_model
 
-    old, path = open_decoder(model).model, Path(output)
-    (opened,) = open_recordings(recording)
-    check_model_output(path)
+    old, path = _open_decoder(model).model, Path(output)
+    opened = _open_recording(recording)
+    _check_model_output(path)
     if path.exists() and path.stat().st_size == len(old.data) and path.read_bytes() == old.data:
         raise InputError(f"{path} is the old model, which is always kept. Choose another name.")
     check_output(path, overwrite=overwrite)
@@ -180,22 +188,55 @@ def replay(
     from runtime.replay.replay import Bench
     from runtime.rig.file import load_rig
 
-    (opened,) = open_recordings(recording)
+    opened = _open_recording(recording)
     injected = [parse_fault(spec) for spec in ([faults] if isinstance(faults, str) else faults)]
-    with Bench(opened, open_decoder(model), load_rig(rig) if rig else None, injected) as bench:
+    with Bench(opened, _open_decoder(model), load_rig(rig) if rig else None, injected) as bench:
         return bench.run(progress=progress)
 
 
-def open_recordings(recordings: RecordingLike | Iterable[RecordingLike]) -> list[Recording]:
-    each = [recordings] if isinstance(recordings, Recording | str | Path) else recordings
-    return [item if isinstance(item, Recording) else Recording.open(item) for item in each]
+@contextlib.contextmanager
+def _workstation(job: str) -> Iterator[None]:
+    refuse_hidden("export")
+    with needs_extra(job):
+        yield
 
 
-def open_decoder(model: ModelLike) -> Decoder:
-    return model if isinstance(model, Decoder) else Decoder.load(model)
+def _open_recordings(recordings: RecordingLike | Iterable[RecordingLike]) -> list[Recording]:
+    is_many = isinstance(recordings, Iterable) and not isinstance(recordings, str | bytes)
+    each: Any = recordings if is_many else [recordings]
+    if not (opened := [_open_recording(item) for item in each]):
+        raise InputError("The list of recordings is empty. Give one or more.")
+    return opened
 
 
-def check_model_output(path: Path) -> None:
+def _open_recording(recording: RecordingLike) -> Recording:
+    if isinstance(recording, str | os.PathLike):
+        return Recording.open(recording)
+    if not isinstance(recording, Recording):
+        raise InputError(
+            f"A recording is a path or a Recording, not a {type(recording).__name__}. Check the"
+            " order of the arguments, or make one with Recording.from_arrays."
+        )
+    return recording
+
+
+def _open_decoder(model: ModelLike) -> Decoder:
+    if isinstance(model, str | os.PathLike):
+        return Decoder.load(model)
+    if not isinstance(model, Decoder):
+        raise InputError(
+            f"A model is a path or a Decoder, not a {type(model).__name__}. Check the order of the"
+            " arguments, or give the path that the model was written to."
+        )
+    return model
+
+
+def _check_jobs(jobs: int | None) -> None:
+    if jobs is not None and jobs < 1 and jobs != -1:
+        raise InputError(f"jobs must be 1 or more, or -1 for one a core, not {jobs}.")
+
+
+def _check_model_output(path: Path) -> None:
     """A model may replace a model, which can be made again, but never a recording."""
     check_output(path, overwrite=True)
     if path.exists() and path.stat().st_size and file_kind(path) != "model":

@@ -25,8 +25,8 @@ def replay_emulated(
             view = stack.enter_context(LiveView(bench.controller, _title(bench.recording)))
             return bench.run([*savers, view], speed)
         summary = bench.run(savers, progress=stack.enter_context(progress_bar()))
-    for notice in summary.notices:
-        warn(notice)
+    for note in summary.notes:
+        warn(note)
     return summary
 
 

@@ -3,10 +3,10 @@
 import contextlib
 from collections.abc import Iterator
 
+from echolimb.import_path import PACKAGES
 from firmware_bridge.errors import InputError
 
 _EXTRA_OF_MODULE = {"aiohttp": "console", "cv2": "bmode"}
-_OUR_PACKAGES = ("echolimb", "export", "runtime", "firmware_bridge", "deploy")
 
 
 @contextlib.contextmanager
@@ -16,7 +16,7 @@ def needs_extra(job: str) -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         module = (error.name or "").partition(".")[0]
-        if module in _OUR_PACKAGES:
+        if module in ("echolimb", *PACKAGES):
             raise
         extra = _EXTRA_OF_MODULE.get(module, "train")
         raise InputError(

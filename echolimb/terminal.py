@@ -1,4 +1,4 @@
-"""What every command shares: its usual flags, its JSON, its text and its progress bar."""
+"""What every command shares: --json, --force, its text and its progress bar."""
 
 import contextlib
 import re

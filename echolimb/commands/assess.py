@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from echolimb.options import RIG_HELP, model_option, seed_option
 from echolimb.terminal import PATH, json_option, print_json, progress_bar
 from firmware_bridge.errors import InputError
 
@@ -13,13 +14,12 @@ if TYPE_CHECKING:
     from runtime.decoding.decoder import Decoder
     from runtime.rig.file import Rig
 
-_model_option = click.option("--model", required=True, type=PATH, help="The .onnx file.")
-_RIG_HELP = "A built-in rig, or a YAML file. Its 'control' settings apply."
+_RIG_HELP = f"{RIG_HELP} Its 'control' settings apply."
 
 
 def _live_options(function: Callable[..., None]) -> Callable[..., None]:
     for option in (
-        click.option("--seed", default=0, type=click.IntRange(0), help="Another order of cues."),
+        seed_option("Another order of cues."),
         click.option("--fast", is_flag=True, help="Run emulated boards as fast as they will go."),
         click.option("--emulate", is_flag=True, help="The virtual wearer takes the test."),
     ):
@@ -29,16 +29,19 @@ def _live_options(function: Callable[..., None]) -> Callable[..., None]:
 
 @click.group()
 def command() -> None:
-    """Measure how well a model controls, and not only how often it is right. No motor moves."""
+    """Measure control as a wearer would notice it. No motor moves."""
 
 
 @command.command()
 @click.argument("recording", metavar="REC", type=PATH)
-@_model_option
+@model_option
 @click.option("--rig", metavar="RIG", help=_RIG_HELP)
 @json_option
 def control(recording: Path, model: Path, rig: str | None, as_json: bool) -> None:
-    """Wrong movement, flips and delay in a labelled recording, raw against processed."""
+    """Find wrong movement, flips and delay in a recording.
+
+    REC must be labelled. Each is given before and after smoothing and rejection.
+    """
     from echolimb.views.assessment import print_control
 
     results, simulated = _replayed(recording, model, rig)
@@ -50,36 +53,44 @@ def control(recording: Path, model: Path, rig: str | None, as_json: bool) -> Non
 
 @command.command()
 @click.argument("recording", metavar="[REC]", type=PATH, required=False)
-@_model_option
+@model_option
 @click.option("--rig", metavar="RIG", help=_RIG_HELP)
-@click.option("--repeats", type=click.IntRange(1, 100), help="Of each gesture.  [default: 2]")
+@click.option(
+    "--trials",
+    metavar="N",
+    type=click.IntRange(1, 100),
+    help="Each has every gesture once.  [default: 2]",
+)
 @_live_options
 @json_option
 def motion(
     recording: Path | None,
     model: Path,
     rig: str | None,
-    repeats: int | None,
+    trials: int | None,
     emulate: bool,
     fast: bool,
     seed: int,
     as_json: bool,
 ) -> None:
-    """The motion test: live on the rig's boards, or from a labelled recording."""
+    """Give the motion test, live or from a recording.
+
+    With no REC, it cues the wearer of the rig's boards.
+    """
     from echolimb.views.assessment import print_control, print_motion
     from runtime.assessment.motion_test import MotionTest
     from runtime.decoding.decoder import Decoder
     from runtime.rig.file import load_rig
 
-    if recording and (repeats or emulate or fast or seed):
+    if recording and (trials or emulate or fast or seed):
         raise InputError(
-            "--repeats, --emulate, --fast and --seed are for a live test. Leave them out, or REC."
+            "--trials, --emulate, --fast and --seed are for a live test. Leave them out, or REC."
         )
     if recording:
         results, simulated = _replayed(recording, model, rig)
     elif rig:
         loaded, decoder = load_rig(rig), Decoder.load(model)
-        test = MotionTest(decoder.labels, loaded.keys.control, repeats or 2, seed)
+        test = MotionTest(decoder.labels, loaded.keys.control, trials or 2, seed)
         simulated = _take(test, loaded, decoder, emulate, fast, seed)
         results = test.results()
     else:
@@ -92,12 +103,22 @@ def motion(
 
 
 @command.command()
-@_model_option
+@model_option
 @click.option("--rig", metavar="RIG", required=True, help=_RIG_HELP)
-@click.option("--trials", default=8, show_default=True, help="Each has one goal.")
-@click.option("--tolerance", default=0.05, show_default=True, help="As a share of the range.")
-@click.option("--dwell-s", default=1.0, show_default=True, help="How long to stay at the goal.")
-@click.option("--timeout-s", default=15.0, show_default=True, help="For one trial.")
+@click.option("--trials", metavar="N", default=8, show_default=True, help="Each has one goal.")
+@click.option(
+    "--tolerance", metavar="SHARE", default=0.05, show_default=True, help="Of each axis's range."
+)
+@click.option(
+    "--dwell-s",
+    metavar="SECONDS",
+    default=1.0,
+    show_default=True,
+    help="How long to stay at the goal.",
+)
+@click.option(
+    "--timeout-s", metavar="SECONDS", default=15.0, show_default=True, help="For one trial."
+)
 @click.option(
     "--pair",
     "pairs",
@@ -109,7 +130,10 @@ def motion(
 @_live_options
 @json_option
 def tac(model: Path, rig: str, emulate: bool, fast: bool, as_json: bool, **keys: Any) -> None:
-    """The Target Achievement Control test: steer a limb on the screen to a goal, and stay."""
+    """Give the Target Achievement Control test.
+
+    The wearer steers a limb on the screen to a goal, and keeps it there.
+    """
     from echolimb.views.assessment import print_tac
     from runtime.assessment.tac import TacSettings, TacTest
     from runtime.decoding.decoder import Decoder

@@ -3,22 +3,28 @@ from pathlib import Path
 
 import click
 
+from echolimb.options import RIG_HELP, jobs_option, junit_option, model_option, seed_option
 from echolimb.terminal import PATH, json_option, print_json, progress_bar, say, warn
 
-_MAX_RUNS, _MAX_JOBS = 100_000, 64
+_MAX_RUNS = 100_000
 _FAILURES_SHOWN = 20
 
 
 @click.command()
 @click.argument("recordings", metavar="REC...", nargs=-1, required=True, type=PATH)
-@click.option("--model", required=True, type=PATH, help="The .onnx file.")
-@click.option("--rig", metavar="RIG", help="A built-in rig or a file. Its actuators are emulated.")
-@click.option("--runs", type=click.IntRange(1, _MAX_RUNS), default=1000, show_default=True)
-@click.option("--seed", type=click.IntRange(0), default=0, help="The same seed, the same faults.")
+@model_option
+@click.option("--rig", metavar="RIG", help=f"{RIG_HELP} Its actuators are emulated.")
 @click.option(
-    "--jobs", type=click.IntRange(1, _MAX_JOBS), help="Processes. By default, one a core."
+    "--runs",
+    metavar="N",
+    type=click.IntRange(1, _MAX_RUNS),
+    default=1000,
+    show_default=True,
+    help="How many replays, each with its own faults.",
 )
-@click.option("--junit", metavar="FILE.xml", type=PATH, help="Write the results as JUnit XML.")
+@seed_option("The same seed, the same faults.")
+@jobs_option("Replays", default=-1)
+@junit_option
 @json_option
 def command(
     recordings: tuple[Path, ...],
@@ -26,11 +32,11 @@ def command(
     rig: str | None,
     runs: int,
     seed: int,
-    jobs: int | None,
+    jobs: int,
     junit: Path | None,
     as_json: bool,
 ) -> None:
-    """Try every kind of fault on your recordings, model and rig. Exits 1 if one does harm."""
+    """Try every kind of fault on a model and a rig. Exits 1 if one does harm."""
     from runtime.campaign.campaign import carry_out, plan, report
     from runtime.campaign.subject import Subject
     from runtime.replay.results import check_junit, write_junit
@@ -38,11 +44,11 @@ def command(
     check_junit(junit)
     with progress_bar() as progress:
         planned = plan([Subject(path, model, rig) for path in recordings], runs, seed, progress)
-        results = carry_out(planned, jobs or os.cpu_count() or 1, progress)
+        results = carry_out(planned, jobs if jobs > 0 else os.cpu_count() or 1, progress)
     write_junit(junit, results)
     found = report(planned, results, seed)
-    for notice in found.notices:
-        warn(notice)
+    for note in found.notes:
+        warn(note)
     if as_json:
         print_json(found)
     else:

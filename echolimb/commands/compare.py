@@ -1,14 +1,11 @@
-import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import click
 
 from echolimb.extras import needs_extra
-from echolimb.report_options import csv_option, report_option
+from echolimb.options import csv_option, jobs_option, recipe_option, report_option
 from echolimb.terminal import PATH, force_option, json_option, print_json, progress_bar, say
-from firmware_bridge.errors import InputError
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float]:
@@ -20,7 +17,7 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
 
 @click.command()
 @click.argument("recordings", metavar="REC...", nargs=-1, required=True, type=PATH)
-@click.option("--recipe", metavar="NAME", help="A built-in recipe, or a YAML file of your own.")
+@recipe_option
 @click.option(
     "--study",
     type=click.Choice(["modalities", "channels", "segment", "window", "shift"], False),
@@ -35,8 +32,7 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[fl
     help="The lengths to try: segments in mm, or windows in ms.",
 )
 @click.option("--people", is_flag=True, help="Each recording is another person.")
-@click.option("--jobs", type=click.IntRange(-1, 4096), help="Folds at a time; -1 for one a core.")
-@click.option("--backend", metavar="NAME", help="The joblib backend, such as loky or threading.")
+@jobs_option("Folds")
 @report_option
 @csv_option
 @force_option
@@ -48,16 +44,18 @@ def command(
     values: list[float],
     people: bool,
     jobs: int | None,
-    backend: str | None,
     report: Path | None,
     csv_folder: Path | None,
     force: bool,
     as_json: bool,
 ) -> None:
-    """Compare sEMG, ultrasound and both on held-out trials, with statistics."""
+    """Compare sEMG, ultrasound and both, with statistics.
+
+    Each is cross-validated on the same held-out trials. No model is written.
+    """
     from echolimb import api
 
-    with needs_extra("Comparing"), _workers(jobs, backend), progress_bar() as progress:
+    with needs_extra("Comparing"), progress_bar() as progress:
         from echolimb.views.comparison import print_comparison
 
         result = api.compare(
@@ -66,6 +64,7 @@ def command(
             study=study,
             values=values,
             people=people,
+            jobs=jobs,
             report=report,
             csv=csv_folder,
             overwrite=force,
@@ -77,21 +76,3 @@ def command(
     print_comparison(result)
     for path in filter(None, (report, csv_folder)):
         say(f"Wrote {path}.")
-
-
-@contextlib.contextmanager
-def _workers(jobs: int | None, backend: str | None) -> Iterator[None]:
-    import joblib
-
-    if jobs == 0:
-        raise InputError("--jobs must be 1 or more, or -1 for one a core.")
-    chosen = {"backend": backend, "n_jobs": -1 if backend and not jobs else jobs}
-    try:
-        configuration = joblib.parallel_config(**{k: v for k, v in chosen.items() if v})
-    except (ValueError, ImportError, KeyError) as error:
-        raise InputError(
-            f"joblib cannot use the backend '{backend}'. Choose loky or threading, or see"
-            " docs/comparing.md for a cluster."
-        ) from error
-    with configuration:
-        yield

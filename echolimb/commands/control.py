@@ -14,7 +14,7 @@ _ASK_EVERY_S = 0.05
 
 
 @click.command()
-@click.argument("verb", type=click.Choice(_VERBS, case_sensitive=False))
+@click.argument("verb", metavar="VERB", type=click.Choice(_VERBS, case_sensitive=False))
 @click.argument("model", type=PATH, required=False)
 @click.option("--socket", "path", metavar="PATH", type=PATH, help="Which one, if several run.")
 @json_option
@@ -22,10 +22,12 @@ def command(verb: str, model: Path | None, path: Path | None, as_json: bool) -> 
     """Ask a running controller how it is, or tell it what to do.
 
     \b
+    status      gives the state and its reason, the joints and the timing
     release     opens the grasp, in any state
     stop        holds still until a reset; goes to every controller
     reset       clears a stop or a fault
     disarm      holds still until 'arm'
+    arm         lets the limb move, once the wearer rests
     calibrate   cues the wearer, with the limb itself, and refits the model
     load MODEL  holds still, and changes to this model
     """

@@ -10,22 +10,24 @@ from firmware_bridge.errors import InputError
 
 
 @click.command()
-@click.option("--keep", metavar="FOLDER", type=PATH, help="Keep the recordings and the model here.")
+@click.option(
+    "-o", "--output", metavar="FOLDER", type=PATH, help="Keep the recordings and the model here."
+)
 @force_option
 @json_option
-def command(keep: Path | None, force: bool, as_json: bool) -> None:
+def command(output: Path | None, force: bool, as_json: bool) -> None:
     """Simulate a wearer, train, and drive an emulated hand. Needs no hardware."""
     with needs_extra("The demo"):
         import export.training.train  # noqa: F401 - a missing extra shows before any waiting
     from echolimb.demo import RIG, run_demo
 
-    if keep:
+    if output:
         try:
-            keep.mkdir(parents=True, exist_ok=True)
+            output.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"Cannot make the folder {keep}: {error.strerror}.") from error
+            raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from error
     with tempfile.TemporaryDirectory(prefix="echolimb-demo-") as scratch:
-        result = run_demo(keep or Path(scratch), force, lambda text: click.echo(text, err=True))
+        result = run_demo(output or Path(scratch), force, lambda text: click.echo(text, err=True))
     if as_json:
         print_json(result)
     else:
@@ -37,10 +39,10 @@ def command(keep: Path | None, force: bool, as_json: bool) -> None:
             + f", from {result.run.decisions} decisions and {result.run.commands} commands."
         )
         recording, model = (
-            shlex.quote(str((keep or Path()) / name)) for name in ("training.mcap", "hand.onnx")
+            shlex.quote(str((output or Path()) / name)) for name in ("training.mcap", "hand.onnx")
         )
         say("\nTry next (in a clone, first run '. .venv/bin/activate'):")
-        if not keep:
+        if not output:
             say(f"  echolimb simulate -o {recording}\n  echolimb train {recording} -o {model}")
         say(f"  echolimb replay {recording} --model {model} --speed 2")
         say(f"  echolimb run --rig {RIG} --model {model} --emulate")

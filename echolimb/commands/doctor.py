@@ -2,21 +2,23 @@ from pathlib import Path
 
 import click
 
+from echolimb.options import RIG_HELP, Number
 from echolimb.terminal import PATH, json_option, print_json, progress_bar
-from firmware_bridge.errors import InputError
 
 
 @click.command()
-@click.option("--rig", metavar="RIG", required=True, help="A built-in rig, or a YAML file.")
-@click.option("--model", type=PATH, help="Also check that this .onnx file fits the rig.")
+@click.option("--rig", metavar="RIG", required=True, help=RIG_HELP)
+@click.option(
+    "--model", metavar="MODEL", type=PATH, help="Also check that this .onnx file fits the rig."
+)
 @click.option("--emulate", is_flag=True, help="Emulate every device, worn by the virtual wearer.")
 @click.option("--move", is_flag=True, help="Move each joint by 5 degrees and back. Keep clear.")
 @click.option(
     "--duration",
     "duration_s",
     metavar="SECONDS",
-    type=click.FloatRange(1, 120),
-    default=3.0,
+    type=Number(1, 120),
+    default=3,
     show_default=True,
     help="How long to listen to each board.",
 )
@@ -24,7 +26,7 @@ from firmware_bridge.errors import InputError
 def command(
     rig: str, model: Path | None, emulate: bool, move: bool, duration_s: float, as_json: bool
 ) -> None:
-    """Check each device, and say what to fix. Exits 1 if a check fails.
+    """Check each device of a rig, and say what to fix. Exits 1 if a check fails.
 
     Wear the sensors and keep the arm still. No motor moves without --move.
     """
@@ -37,8 +39,6 @@ def command(
     from runtime.rig.file import load_rig
     from runtime.wearer.wearer import VirtualWearer
 
-    if not duration_s >= 1:  # a range lets NaN through
-        raise InputError(f"--duration must be from 1 to 120 s, not {duration_s}.")
     loaded = load_rig(rig)
     decoder = Decoder.load(model) if model else None
     examination = Examination(loaded, VirtualWearer(), emulate=emulate, duration_s=duration_s)

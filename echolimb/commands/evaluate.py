@@ -1,8 +1,9 @@
 from pathlib import Path
 
 import click
+import msgspec
 
-from echolimb.report_options import csv_option, report_option
+from echolimb.options import csv_option, report_option
 from echolimb.terminal import PATH, force_option, json_option, print_json, progress_bar, say, warn
 
 
@@ -32,7 +33,7 @@ def command(
     for note in result.notes:
         warn(note)
     if as_json:
-        print_json(result)
+        print_json(msgspec.to_builtins(result) | {"notes": result.notes})
         return
     print_scores(result, result.simulated)
     for path in filter(None, (report, csv_folder)):

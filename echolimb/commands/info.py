@@ -9,7 +9,10 @@ from echolimb.terminal import json_option, print_json, say
 @click.argument("file")
 @json_option
 def command(file: str, as_json: bool) -> None:
-    """Describe a recording, a model or a rig (a file, or a built-in rig's name)."""
+    """Describe a recording, a model or a rig.
+
+    FILE may also be the name of a built-in rig.
+    """
     from echolimb.views import descriptions
     from runtime.files.kinds import file_kind
 

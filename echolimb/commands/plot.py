@@ -4,6 +4,7 @@ import click
 
 from echolimb import terminal
 from echolimb.extras import needs_extra
+from echolimb.options import from_option, stream_option, to_option
 
 
 @click.command("plot")
@@ -15,34 +16,21 @@ from echolimb.extras import needs_extra
     type=terminal.PATH,
     help="A .png, .svg or .pdf. By default, REC's name with .png.",
 )
-@click.option(
-    "--start",
-    "start_s",
-    metavar="S",
-    type=click.FloatRange(min=0),
-    default=0.0,
-    help="Seconds from the first sample.",
-)
-@click.option(
-    "--end",
-    "end_s",
-    metavar="S",
-    type=click.FloatRange(min=0),
-    help="Seconds from the first sample.",
-)
-@click.option("--stream", "streams", metavar="NAME", multiple=True, help="Only these streams.")
+@from_option
+@to_option
+@stream_option
 @terminal.force_option
 @terminal.json_option
 def command(
     recording_path: Path,
     output: Path | None,
-    start_s: float,
-    end_s: float | None,
+    from_s: float,
+    to_s: float | None,
     streams: tuple[str, ...],
     force: bool,
     as_json: bool,
 ) -> None:
-    """Draw a recording: its labels, sEMG traces, M-mode and other signals."""
+    """Draw a recording's labels, sEMG, M-mode and other signals."""
     with needs_extra("echolimb plot"), terminal.progress_bar() as progress:
         from export.pictures.recording import save_picture
         from runtime.recording.reader import Recording
@@ -52,8 +40,8 @@ def command(
         save_picture(
             recording,
             output,
-            start_s=start_s,
-            end_s=end_s,
+            start_s=from_s,
+            end_s=to_s,
             streams=streams,
             overwrite=force,
             progress=progress,

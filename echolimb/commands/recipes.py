@@ -7,7 +7,10 @@ from echolimb.terminal import json_option, print_json, print_table, say
 @click.argument("name", required=False)
 @json_option
 def command(name: str | None, as_json: bool) -> None:
-    """List the built-in recipes, or print one (or a file of your own) with every key."""
+    """List the built-in recipes, or print one with every key.
+
+    NAME may also be a YAML file of your own.
+    """
     from export.recipes.recipe import load_recipe, recipe_names, spelt_out
 
     if name is None:

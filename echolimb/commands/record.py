@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from echolimb.options import RIG_HELP, seed_option
 from echolimb.terminal import PATH, force_option, json_option, print_json, say, warn
 from firmware_bridge.errors import DeviceError, InputError
 
@@ -14,8 +15,10 @@ _LONGEST_S = 24 * 3600
 
 
 @click.command()
-@click.option("--rig", metavar="RIG", required=True, help="A built-in rig, or a YAML file.")
-@click.option("-o", "--output", metavar="REC", type=PATH, required=True, help="The file to write.")
+@click.option("--rig", metavar="RIG", required=True, help=RIG_HELP)
+@click.option(
+    "-o", "--output", metavar="REC", type=PATH, required=True, help="The recording to write."
+)
 @click.option(
     "--labels",
     metavar="A,B,...",
@@ -29,11 +32,22 @@ _LONGEST_S = 24 * 3600
     multiple=True,
     help="How far a target's trace goes. By default 0 to 90 deg, 10 Nm or 20 N.",
 )
-@click.option("--trials", type=int, help="Each trial has every gesture once.  [default: 4]")
-@click.option("--hold-s", type=float, help="Seconds for which a gesture is cued.  [default: 4]")
-@click.option("--trial-s", type=float, help="Seconds for which a trace runs.  [default: 20]")
-@click.option("--rest-s", type=float, help="The count-down before each cue.  [default: 2]")
-@click.option("--reaction-s", type=float, help="Left unlabelled after a cue.  [default: 0.7]")
+@click.option("--trials", metavar="N", type=int, help="Each has every gesture once.  [default: 4]")
+@click.option(
+    "--hold-s", metavar="SECONDS", type=float, help="How long a gesture is cued.  [default: 4]"
+)
+@click.option(
+    "--trial-s", metavar="SECONDS", type=float, help="How long a trace runs.  [default: 20]"
+)
+@click.option(
+    "--rest-s", metavar="SECONDS", type=float, help="The count-down before each cue.  [default: 2]"
+)
+@click.option(
+    "--reaction-s",
+    metavar="SECONDS",
+    type=float,
+    help="Left unlabelled after a cue.  [default: 0.7]",
+)
 @click.option(
     "--order",
     type=click.Choice(["listed", "shuffled"], case_sensitive=False),
@@ -45,7 +59,7 @@ _LONGEST_S = 24 * 3600
 @click.option(
     "--source", metavar="REC", type=PATH, help="Feed emulated boards from this, keeping its labels."
 )
-@click.option("--seed", default=0, help="Another shuffle, other traces, another emulated session.")
+@seed_option("Another shuffle, other traces, another emulated session.")
 @force_option
 @json_option
 def command(
@@ -161,7 +175,7 @@ def _as_json(outcome: "Outcome", written: Path | None) -> dict[str, object]:
         "planned_takes": outcome.planned,
         "redone": outcome.redone,
         "lost": outcome.lost,
-        "notices": outcome.notices,
+        "notes": outcome.notices,
     }
 
 

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import click
 
+from echolimb.options import RIG_HELP, Number, from_option, model_option, to_option
 from echolimb.terminal import (
     PATH,
     force_option,
@@ -23,11 +24,12 @@ _CLASHES = {
 
 @click.command()
 @click.argument("recording", metavar="REC", type=PATH)
-@click.option("--model", required=True, type=PATH, help="The .onnx file.")
-@click.option("--rig", metavar="RIG", help="A built-in rig or a file. Its actuators are emulated.")
+@model_option
+@click.option("--rig", metavar="RIG", help=f"{RIG_HELP} Its actuators are emulated.")
 @click.option(
     "--speed",
-    type=click.FloatRange(0.01, 1000),
+    metavar="TIMES",
+    type=Number(0.01, 1000),
     help="Pace it and show the joints: 1 is real time. By default, as fast as possible.",
 )
 @click.option(
@@ -37,10 +39,10 @@ _CLASHES = {
     multiple=True,
     help="Inject a fault, such as 'zero,on=emg,channel=3,at=2,for=1'. May be repeated.",
 )
-@click.option("--from", "from_s", metavar="S", type=float, help="Begin this many seconds in.")
-@click.option("--to", "to_s", metavar="S", type=float, help="End this many seconds in.")
+@from_option
+@to_option
 @click.option("--monitor", is_flag=True, help="Judge the bytes on the wire, as --fault does.")
-@click.option("--against", metavar="MODEL", type=PATH, help="Compare with a second model.")
+@click.option("--against", metavar="MODEL2", type=PATH, help="Compare with a second model.")
 @click.option("--real", is_flag=True, help="Move the rig's real actuators, after asking.")
 @click.option("--yes", is_flag=True, help="With --real: do not ask.")
 @click.option("-o", "--output", metavar="REC", type=PATH, help="Save the replay as a recording.")
@@ -52,7 +54,7 @@ def command(
     rig: str | None,
     speed: float | None,
     faults: tuple[str, ...],
-    from_s: float | None,
+    from_s: float,
     to_s: float | None,
     monitor: bool,
     against: Path | None,
@@ -62,9 +64,9 @@ def command(
     force: bool,
     as_json: bool,
 ) -> None:
-    """Bench test: run a recording through the whole controller.
+    """Run a recording through the whole controller.
 
-    Exits 1 if the monitor finds a limit broken.
+    With no --rig, it drives an emulated Ability Hand. Exits 1 if the monitor finds a limit broken.
     """
     from echolimb import bench_tests
     from echolimb.views.live import summary_lines
@@ -81,8 +83,8 @@ def command(
     _refuse_replacing(output, recording, model)
     injected = [parse_fault(spec) for spec in faults]
     opened, decoder = Recording.open(recording), Decoder.load(model)
-    if from_s is not None or to_s is not None:
-        opened = Excerpt(opened, from_s or 0.0, opened.duration_s if to_s is None else to_s)
+    if from_s or to_s is not None:
+        opened = Excerpt(opened, from_s, opened.duration_s if to_s is None else to_s)
     loaded = load_rig(rig) if rig else None
     result: object
     if real:

@@ -3,17 +3,20 @@ from pathlib import Path
 
 import click
 
+from echolimb.options import RIG_HELP, Number, model_option
 from echolimb.terminal import PATH, force_option, json_option, print_json, say, warn
 from runtime.loop.real_time import use_one_blas_thread
 
 
 @click.command()
-@click.option("--rig", metavar="RIG", required=True, help="A built-in rig, or a YAML file.")
-@click.option("--model", required=True, type=PATH, help="The .onnx file.")
+@click.option("--rig", metavar="RIG", required=True, help=RIG_HELP)
+@model_option
 @click.option("--emulate", is_flag=True, help="Emulate every device, worn by the virtual wearer.")
 @click.option("--source", metavar="REC", type=PATH, help="Feed emulated boards from a recording.")
-@click.option("-o", "--record", metavar="REC", type=PATH, help="Record the run, to replay it.")
-@click.option("--duration", "duration_s", metavar="SECONDS", type=click.FloatRange(0, 1e9))
+@click.option("-o", "--output", metavar="REC", type=PATH, help="Record the run, to replay it.")
+@click.option(
+    "--duration", "duration_s", metavar="SECONDS", type=Number(0, 1e9), help="End after this long."
+)
 @click.option(
     "--black-box",
     metavar="FOLDER",
@@ -26,8 +29,9 @@ from runtime.loop.real_time import use_one_blas_thread
     type=PATH,
     help="Where calibrations are saved. The newest one of --model there is used in its place.",
 )
-# Starts disarmed, leaves the virtual wearer to be directed, and ends when its input closes.
-@click.option("--for-console", is_flag=True, hidden=True)
+# Private, like every hidden flag. It starts disarmed, leaves the virtual wearer to be directed,
+# and ends when its input closes.
+@click.option("--internal-for-console", "for_console", is_flag=True, hidden=True)
 @force_option
 @json_option
 def command(
@@ -35,7 +39,7 @@ def command(
     model: Path,
     emulate: bool,
     source: Path | None,
-    record: Path | None,
+    output: Path | None,
     duration_s: float | None,
     black_box: Path | None,
     calibrations: Path | None,
@@ -43,7 +47,10 @@ def command(
     force: bool,
     as_json: bool,
 ) -> None:
-    """The live controller. It runs until Ctrl-C, or for --duration."""
+    """Run the live controller, until Ctrl-C.
+
+    It reads the rig's boards, decodes, and moves its actuators once the wearer has rested.
+    """
     use_one_blas_thread()
     from echolimb.views.live import LiveView, summary_lines
     from runtime.control.messages import Request
@@ -60,13 +67,13 @@ def command(
     loaded = load_rig(rig)
     decoder = Decoder.load(model)
     actor = Actor(decoder.model.card)
-    playback = open_playback(source, loaded, emulate, record) if source else None
+    playback = open_playback(source, loaded, emulate, output) if source else None
     with open_session(
         loaded,
         decoder,
         playback or actor.wearer,
         emulate=emulate,
-        record=record,
+        record=output,
         overwrite=force,
         black_box=black_box,
         calibrations=calibrations,
@@ -86,9 +93,9 @@ def command(
         title = "Echolimb" + " (simulated)" * session.simulated
         with LiveView(session.controller, title, lambda: actor.cue) as view:
             summary = session.run([view], duration_s)
-    for notice in session.loop.take_notices():  # from closing
-        summary.notices.append(notice)
-        warn(notice)
+    for note in session.loop.take_notices():  # from closing
+        summary.notes.append(note)
+        warn(note)
     if as_json:
         print_json(summary)
     else:

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+from echolimb.options import seed_option
 from echolimb.terminal import (
     PATH,
     force_option,
@@ -24,14 +25,22 @@ from echolimb.terminal import (
     " arm-gestures, elbow-angle-torque, ankle-moment or wrist-angle. Or a recipe based on one,"
     " or a protocol file.",
 )
-@click.option("--seed", default=0, show_default=True, help="Another session of the same person.")
-@click.option("--person", default=0, show_default=True, help="Another anatomy.")
-@click.option("--trials", type=int, help="How many trials, in place of the protocol's number.")
-@click.option("--hold-s", type=float, help="Seconds for which each gesture is held.")
-@click.option("--trial-s", type=float, help="Seconds in each trial of a continuous protocol.")
-@click.option("--shift-mm", default=0.0, help="Turn the sensors this far round the limb.")
-@click.option("--mains-hz", default=50.0, show_default=True, help="The frequency of the hum.")
-@click.option("-o", "--output", type=PATH, required=True, help="The recording to write (.mcap).")
+@seed_option("Another session of the same person.")
+@click.option("--person", metavar="N", default=0, help="Another anatomy.")
+@click.option(
+    "--trials", metavar="N", type=int, help="How many trials, in place of the protocol's number."
+)
+@click.option("--hold-s", metavar="SECONDS", type=float, help="How long each gesture is held.")
+@click.option("--trial-s", metavar="SECONDS", type=float, help="How long a continuous trial lasts.")
+@click.option(
+    "--shift-mm", metavar="MM", default=0.0, help="Turn the sensors this far round the limb."
+)
+@click.option(
+    "--mains-hz", metavar="HZ", default=50.0, show_default=True, help="The frequency of the hum."
+)
+@click.option(
+    "-o", "--output", metavar="REC", type=PATH, required=True, help="The recording to write."
+)
 @force_option
 @json_option
 def command(
@@ -65,9 +74,9 @@ def command(
             progress=progress,
         )
     if hold_s is not None and made.protocol.tracking:
-        warn("this protocol holds no gestures, so --hold-s did nothing. Use --trial-s.")
+        warn("This protocol holds no gestures, so --hold-s did nothing. Use --trial-s.")
     if trial_s is not None and made.protocol.gestures:
-        warn("this protocol has no continuous targets, so --trial-s did nothing. Use --hold-s.")
+        warn("This protocol has no continuous targets, so --trial-s did nothing. Use --hold-s.")
     if as_json:
         print_json(
             {

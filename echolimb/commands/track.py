@@ -60,13 +60,15 @@ def _mark(name: str, metavar: str, text: str) -> Callable[[Any], Any]:
     type=click.FloatRange(0.01, 1e5),
     help="Frames a second. Needed for a folder; replaces a video's own times.",
 )
-@click.option("--join", metavar="REC", type=terminal.PATH, help="Copy in this recording's signals.")
+@click.option(
+    "--merge", metavar="REC", type=terminal.PATH, help="Copy in this recording's signals."
+)
 @click.option(
     "--start",
     "start_s",
-    metavar="S",
+    metavar="SECONDS",
     type=float,
-    help="With --join: the first frame's time, in seconds from that recording's first sample.",
+    help="With --merge: the first frame's time, in seconds from that recording's first sample.",
 )
 @click.option(
     "--overlay",
@@ -82,19 +84,22 @@ def command(
     grid: Path | None,
     marks: Path | None,
     mm_per_pixel: float | None,
-    join: Path | None,
+    merge: Path | None,
     start_s: float | None,
     overlay: Path | None,
     force: bool,
     as_json: bool,
     **flags: object,
 ) -> None:
-    """Measure a muscle in B-mode frames: thickness, fascicle length, pennation, intensity."""
+    """Measure a muscle in a B-mode clip, and make a recording of it.
+
+    It gives thickness, fascicle length, pennation and intensity, from marks on the first frame.
+    """
     if not (output or grid):
         raise InputError("Give -o REC to track, or --grid FILE.png to find where to mark.")
-    if (join is None) != (start_s is None) or not abs(start_s or 0) < _MOST_START_S:
+    if (merge is None) != (start_s is None) or not abs(start_s or 0) < _MOST_START_S:
         raise InputError(
-            "--join and --start go together. --start is the first frame's time in the joined"
+            "--merge and --start go together. --start is the first frame's time in the merged"
             " recording, in seconds: 0 if one trigger started both."
         )
     with needs_extra("echolimb track"), terminal.progress_bar() as progress:
@@ -113,7 +118,7 @@ def command(
                 marked,
                 output,
                 overlay,
-                join=Recording.open(join) if join else None,
+                join=Recording.open(merge) if merge else None,
                 start_s=start_s or 0.0,
                 overwrite=force,
                 progress=progress,

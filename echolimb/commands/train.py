@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from echolimb.extras import needs_extra
+from echolimb.options import jobs_option, recipe_option
 from echolimb.terminal import PATH, json_option, print_json, print_table, progress_bar, say, warn
 from runtime.labels import REST, label_key
 
@@ -14,32 +15,39 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("recordings", metavar="REC...", nargs=-1, required=True, type=PATH)
+@recipe_option
 @click.option(
-    "--recipe",
-    metavar="NAME",
-    help="One that 'echolimb recipes' lists, or a YAML file of your own.",
+    "-o",
+    "--output",
+    metavar="MODEL",
+    required=True,
+    type=PATH,
+    help="The .onnx file to write. It replaces an earlier model, and nothing else.",
 )
-@click.option("-o", "--output", metavar="MODEL", required=True, type=PATH, help="The .onnx file.")
-@click.option(
-    "--jobs",
-    type=click.IntRange(-1, 256),
-    metavar="N",
-    help="Folds to run at once, or -1 for one a core. The result is the same.",
-)
+@jobs_option("Folds")
 @json_option
 def command(
     recordings: tuple[Path, ...], recipe: str | None, output: Path, jobs: int | None, as_json: bool
 ) -> None:
-    """Train a model, cross-validate it by trial, and export it to ONNX."""
+    """Train a model, cross-validate it by trial, and write it as ONNX.
+
+    With no recipe, it is the default decoder for the signals and the labels or targets present.
+    """
     from echolimb import api
 
     with needs_extra("Training"), progress_bar() as progress:
         result = api.train(recordings, output, recipe=recipe, jobs=jobs, progress=progress)
     card, validation = result.model.card, result.cross_validation
+    notes = list(validation.warnings if validation else ())
+    if card.labels and REST not in map(label_key, card.labels):
+        notes.append(
+            f"No label is '{REST}', so a relaxed arm will be taken for some gesture. Record rest"
+            " too before this model moves a limb."
+        )
     if as_json:
         print_json(
             {
-                "model": str(output),
+                "output": str(output),
                 "recipe": card.recipe,
                 "simulated": card.simulated,
                 "labels": card.labels,
@@ -53,18 +61,14 @@ def command(
                     {"window_ms": length_ms, "r_squared": merit}
                     for length_ms, merit in result.window_sweep.items()
                 ],
+                "notes": notes,
             }
         )
     else:
         _describe(result)
         say(f"Wrote {output}, and checked it against scikit-learn.")
-    for warning in validation.warnings if validation else ():
-        warn(warning)
-    if card.labels and REST not in map(label_key, card.labels):
-        warn(
-            f"No label is '{REST}', so a relaxed arm will be taken for some gesture. Record rest"
-            " too before this model moves a limb."
-        )
+    for note in notes:
+        warn(note)
 
 
 def _facts(validation: "CrossValidation") -> dict[str, object]:

@@ -71,7 +71,7 @@ def link_run(
     # Frames go first, so the sEMG that completes a window is the end of its burst.
     board = {"driver": "link", "emulated_streams": msgspec.to_builtins(streams[::-1])}
     program = [*under, "echolimb", "run", "--rig", RIG, "--model", MODEL, "--black-box", FAULTS]
-    program += ["--record", _RUN, "--force", "--json"]
+    program += ["--output", _RUN, "--force", "--json"]
     with _wired(folder, streams, {"board": board}) as wires:
         figures = _measure(program, folder, wires, seconds)
     recording = Recording.open(folder / _RUN)

@@ -59,7 +59,7 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     targets: int  # that the monitor judged
     faults: dict[str, int]  # how often each kind was injected
     failures: list[Failure]
-    notices: list[str]
+    notes: list[str]
     simulated: bool
 
 
@@ -100,12 +100,12 @@ def report(runs: Sequence[Run], results: Sequence[Result], seed: int) -> Report:
         for run, result in zip(runs, results, strict=True)
         if result.failures
     ]
-    notices = []
+    notes = []
     for subject in dict.fromkeys(run.subject for run in runs):
         rests = {run.scene.resting_deg is not None for run in runs if run.subject == subject}
         if len(rests) == 1:
             lacking = "the limb moving" if True in rests else "the wearer at rest"
-            notices.append(f"No run on {subject.recording} had {lacking}, so that is untested.")
+            notes.append(f"No run on {subject.recording} had {lacking}, so that is untested.")
     replays = [result.replay for result in results if result.replay]
     return Report(
         seed=seed,
@@ -116,7 +116,7 @@ def report(runs: Sequence[Run], results: Sequence[Result], seed: int) -> Report:
         targets=sum(replay.monitor.targets for replay in replays if replay.monitor),
         faults=dict(sorted(Counter(kind for run in runs for kind in run.kinds).items())),
         failures=failed,
-        notices=notices,
+        notes=notes,
         simulated=any(replay.simulated for replay in replays),
     )
 

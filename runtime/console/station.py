@@ -110,7 +110,7 @@ class Station:
         emulate = ["--emulate"] * launch.emulate
         if launch.model:
             files = (f"--rig={launch.rig}", f"--model={launch.model}")
-            flags = ("--for-console", f"--black-box={launch.black_box}", *emulate)
+            flags = ("--internal-for-console", f"--black-box={launch.black_box}", *emulate)
             why = await self._run([*launch.echolimb, "run", *files, *flags])
             self.problem = f"The controller is not running. {why}"
         why = await self._run([*PYTHON, "runtime.console.sensing", launch.rig, *emulate])

@@ -22,7 +22,7 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     command_digest: str
     moving_s: float  # the time in which any joint's target changed
     events: list[Event]  # the last MAX_EVENTS
-    notices: list[str]
+    notes: list[str]
     position_deg: dict[str, float]  # where each joint was last measured
     simulated: bool  # the signals or the model are
 
@@ -71,7 +71,7 @@ class Tally:
             command_digest=self._digest.hexdigest(),
             moving_s=self._moving_ns / NS_PER_S,
             events=list(self._events),
-            notices=list(self._notices),
+            notes=list(self._notices),
             position_deg=position_deg,
             simulated=simulated,
         )

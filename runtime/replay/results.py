@@ -90,7 +90,7 @@ def junit_xml(results: Sequence[Result]) -> bytes:
                 failure.text = _text("\n".join(result.failures))
             if replay := result.replay:
                 events = [f"{e.time_s:.2f} s {e.state}: {e.reason}" for e in replay.events]
-                lines = ["Simulated."] * replay.simulated + replay.notices + events
+                lines = ["Simulated."] * replay.simulated + replay.notes + events
                 ElementTree.SubElement(case, "system-out").text = _text("\n".join(lines))
     ElementTree.indent(root)
     return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))

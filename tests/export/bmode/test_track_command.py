@@ -94,7 +94,7 @@ def test_joining_keeps_the_recording_and_places_the_clip_by_time(cli, folder):
     emg = np.random.default_rng(0).normal(size=(3000, 2))
     labels = ["rest"] * 1000 + ["power"] * 2000
     Recording.from_arrays({"emg": emg}, rate_hz=1000, labels=labels).save("emg.mcap")
-    words = ("track", folder, *BLOCKS, "--rate", 6, "--join")
+    words = ("track", folder, *BLOCKS, "--rate", 6, "--merge")
     assert not cli.json(*words, "emg.mcap", "--start", 0.9, "-o", "both.mcap")["notes"]
     both = Recording.open("both.mcap")
     np.testing.assert_array_equal(both.read("emg")[1], emg)

@@ -163,7 +163,9 @@ def test_folds_go_to_a_joblib_backend(cli, recipe, tmp_path):
 
     joblib.register_parallel_backend("counting", Counting)
     words = ("compare", saved(half_each(), tmp_path / "a.mcap"), "--recipe", recipe)
-    assert cli.json(*words, "--backend", "counting", "--jobs", 2) == cli.json(*words)
+    with joblib.parallel_config(backend="counting"):
+        in_parallel = cli.json(*words, "--jobs", 2)
+    assert in_parallel == cli.json(*words)
     assert Counting.batches >= 3 * 4
 
 
@@ -186,7 +188,6 @@ def test_two_folds_give_a_remark_and_valid_json(cli, recipe, tmp_path):
         (["--values", "100"], "--study"),
         (["--study", "window", "--values", "nan"], "from 1 to 5000"),
         (["--study", "window", "--values", "long"], "plain numbers"),
-        (["--backend", "nothing"], "backend 'nothing'"),
         (["--jobs", "0"], "--jobs"),
         (["./a.mcap"], "given twice"),
         (["--report", "a.mcap"], ".html"),

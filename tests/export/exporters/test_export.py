@@ -77,7 +77,7 @@ def test_an_export_imports_back_to_the_same_recording(cli, path, tmp_path, suffi
 
 
 def test_no_cell_of_a_csv_is_a_formula(cli, path, tmp_path):
-    files = cli.json("export", path, "-o", tmp_path / "out.csv")["files"]
+    files = cli.json("export", path, "-o", tmp_path / "out.csv")["written"]
     assert len(files) == 4  # three rates, and the map
     with (tmp_path / "out.csv").open(encoding="utf-8-sig", newline="") as file:
         heading, *rows = csv.reader(file)

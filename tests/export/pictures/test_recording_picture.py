@@ -35,10 +35,10 @@ def test_the_picture_shows_labels_as_text_and_says_simulated(cli, path, tmp_path
 
 
 def test_the_picture_goes_beside_the_recording_and_replaces_nothing(cli, path):
-    cli.ok("plot", path, "--start", 0.2, "--end", 0.4, "--stream", "emg")
+    cli.ok("plot", path, "--from", 0.2, "--to", 0.4, "--stream", "emg")
     assert path.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
     assert "--force" in cli.refused("plot", path)
-    assert "lasts 1 s" in cli.refused("plot", path, "--start", 5, "--force")
+    assert "lasts 1 s" in cli.refused("plot", path, "--from", 5, "--force")
 
 
 def test_a_long_trace_keeps_its_one_spike_and_breaks_at_its_gap():

@@ -131,7 +131,7 @@ LIVE = ("--rig", "ads1299", "--emulate", "--fast")
 
 
 def test_the_virtual_wearer_takes_the_motion_test(cli, made_once):
-    results = cli.json("assess", "motion", "--model", worn_model(made_once), *LIVE, "--repeats", 1)
+    results = cli.json("assess", "motion", "--model", worn_model(made_once), *LIVE, "--trials", 1)
     assert (results["processed"]["completion_rate"], results["simulated"]) == (1, True)
     assert results["raw"]["selection_s"] <= results["processed"]["selection_s"] < 0.5
 

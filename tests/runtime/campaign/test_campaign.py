@@ -30,7 +30,7 @@ def test_a_short_campaign_tries_every_fault_and_finds_no_harm(hand, made_once):
     assert found.faults.keys() == KINDS.keys() - {"calibrate"}
     assert 0 < found.at_rest < found.runs == 56
     assert found.targets > 10_000
-    assert found.notices == []
+    assert found.notes == []
 
 
 def test_the_seed_alone_decides_the_faults(hand):

@@ -40,7 +40,7 @@ def assert_no_harm(runs):
     print(f"{found.runs} runs, {found.at_rest} at rest, {found.targets} targets: {found.faults}")
     print(*(f"{each.failures}\n{each.repeat}" for each in found.failures), sep="\n", flush=True)
     assert found.failed == 0
-    assert found.notices == []
+    assert found.notes == []
     return found
 
 

@@ -61,7 +61,7 @@ def test_labels_with_no_grip_hold_still_and_are_named_once(gesture_training, tmp
     echolimb.train(recording, tmp_path / "m.onnx")
     summary = echolimb.replay(recording, tmp_path / "m.onnx")
     assert (summary.moving_s, summary.events[0].state) == (0, "active")
-    assert sum("hold still: wave." in notice for notice in summary.notices) == 1
+    assert sum("hold still: wave." in note for note in summary.notes) == 1
 
 
 def test_a_target_drives_its_joint(continuous_recording, continuous_model):

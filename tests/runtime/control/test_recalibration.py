@@ -110,7 +110,7 @@ def test_a_replay_that_cannot_follow_the_change_says_so(is_too_large, shifted, m
     rig = None if is_too_large else Rig(HAND + BUZZER, "another rig")
     summary, digest = replayed(worn, model, tmp_path / "run.mcap", [first, last], rig)
     assert digest == Model.load(model).digest
-    assert ("not exact" if is_too_large else "keeps the one") in " ".join(summary.notices)
+    assert ("not exact" if is_too_large else "keeps the one") in " ".join(summary.notes)
 
 
 def test_a_black_box_names_the_model_in_use_at_its_start(shifted, model, tmp_path):

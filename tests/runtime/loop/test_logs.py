@@ -63,7 +63,7 @@ def test_a_stuck_disk_costs_log_data_says_so_and_recovers(model, tmp_path, monke
     assert not Recording.open(tmp_path / "run.mcap").summary.cut_short
     summary = echolimb.replay(tmp_path / "run.mcap", model)
     assert summary.duration_s == pytest.approx(5)
-    assert any("has gaps" in notice for notice in summary.notices)
+    assert any("has gaps" in note for note in summary.notes)
 
 
 def test_flushing_a_live_recording_keeps_nothing_in_memory():
@@ -110,7 +110,7 @@ def test_a_short_box_keeps_the_end_and_still_shows_an_actuators_fault(model, tmp
     summary = echolimb.replay(path, model)
     assert summary.duration_s < 7
     assert states(summary) == ["active", "holding", "fault"]
-    assert any("in the middle of a run" in notice for notice in summary.notices)
+    assert any("in the middle of a run" in note for note in summary.notes)
 
 
 @pytest.mark.parametrize(

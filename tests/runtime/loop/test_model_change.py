@@ -24,7 +24,7 @@ def test_a_running_controller_loads_a_model_and_its_recording_replays_exactly(
         wait_for(lambda: session.status().state == "active")
     replay = cli.json("replay", tmp_path / "run.mcap", "--model", model)
     assert replay["command_digest"] == session.summary.command_digest
-    assert f"The model is now {second_model}." in replay["notices"]
+    assert f"The model is now {second_model}." in replay["notes"]
 
 
 def test_a_model_that_does_not_fit_is_refused_and_the_old_one_goes_on(
@@ -65,4 +65,4 @@ def test_run_starts_from_the_newest_calibration_and_says_so(model, second_model,
     (tmp_path / "rig.yaml").write_text(BOARD + HAND)
     words = ("--rig", tmp_path / "rig.yaml", "--model", model, "--emulate", "--duration", 0.1)
     summary = cli.json("run", *words, "--calibrations", tmp_path)
-    assert f"Using {saved}, the newest calibration of {model}." in summary["notices"]
+    assert f"Using {saved}, the newest calibration of {model}." in summary["notes"]

@@ -105,7 +105,7 @@ def test_motion_on_the_wire_is_what_the_controller_says_that_it_sent(model):
 def test_a_wire_that_it_cannot_read_is_owned_up_to(model):
     summary = replay(model, rig="actuators: {hand: {driver: link_actuator}}")
     assert msgspec.structs.astuple(summary.monitor) == (0, [], [], ["hand"])
-    assert any("cannot read" in notice for notice in summary.notices)
+    assert any("cannot read" in note for note in summary.notes)
 
 
 def test_it_loads_none_of_the_supervisor():

@@ -177,7 +177,7 @@ def test_a_stop_button_that_stays_down_bars_a_reset_but_not_a_release(model):
     summary = replay(model, *faults, rig=HAND + "buttons: {red: stop}", recording=recording)
     assert states(summary) == ["active", "stopped", "disarmed"]
     assert summary.position_deg["ring"] < 11
-    assert any("'red' is still down" in notice for notice in summary.notices)
+    assert any("'red' is still down" in note for note in summary.notes)
 
 
 def test_a_press_from_long_ago_stops_but_does_not_release():
