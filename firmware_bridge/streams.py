@@ -86,6 +86,14 @@ class StreamSpec(msgspec.Struct, frozen=True, kw_only=True):
         """(channels,), or (channels, samples) for an A-mode frame."""
         return (self.channels, self.echo.samples) if self.echo else (self.channels,)
 
+    @property
+    def physical_clip(self) -> tuple[float, float] | None:
+        """The lowest and highest values that the stream can hold, in `unit`, if it says."""
+        if self.clip is None:
+            return None
+        low, high = sorted(float(end) * self.scale + self.offset for end in self.clip)
+        return low, high
+
     def physical(self, data: Array) -> Array:
         """Stored values as float64 in `unit`."""
         return data.astype(np.float64) * self.scale + self.offset

@@ -189,7 +189,7 @@ def _describe(report: "ImportReport") -> None:
         for stream in report.streams
     ]
     terminal.print_table(heads, rows)
-    labels = [f"{label} ({seconds:.4g} s)" for label, seconds in report.label_seconds.items()]
+    labels = [f"{label} ({seconds:.4g} s)" for label, seconds in report.label_durations_s.items()]
     terminal.say(f"Labels: {_listed(labels)}")
     terminal.say(f"Trials: {_listed(report.trials)}")
     if report.left_out:

@@ -34,9 +34,9 @@ UNIT_NOTES: dict[Unit, str] = {
 }
 
 
-def measure_name(measure: Measure) -> str:
+def measure_name(measure: Measure, within: str = "") -> str:
     words = {"accuracy": "Accuracy", "nrmse": "RMSE of {}", "r": "Correlation R of {}"}
-    return words[measure.metric].format(measure.target)
+    return words[measure.metric].format(measure.target) + f" ({within})" * bool(within)
 
 
 def level_name(study: Study, condition: Condition) -> str:
@@ -89,6 +89,6 @@ def _finding(
     def amount(size: float) -> str:
         return f"{size:.3f}" if measure.metric == "r" else f"{100 * size:.1f} percentage points"
 
-    name = measure_name(measure) + f" ({within})" * bool(within)
+    name = measure_name(measure, within)
     worded = sentences(analysis, name, _BETWEEN[comparison.study], plural, amount)
     return Finding(measure=measure, within=within, analysis=analysis, sentences=tuple(worded))

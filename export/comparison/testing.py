@@ -1,6 +1,5 @@
 """Fits and tests variants through training's own code, and keeps what each one decided."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -18,7 +17,6 @@ from export.training.window_sweep import with_windows
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array
 from runtime.features.table import FeatureTable, feature_table
-from runtime.labels import label_key
 from runtime.progress import Progress
 from runtime.recording.reader import Recording
 
@@ -71,11 +69,7 @@ def after_shift(
     table = feature_table(recordings, prepared.inputs, units, progress, recordings[0].name)
     table = with_windows(recipe, table, recordings, prepared.inputs, progress)
     is_first = table.recording == 0
-    learnt = set(table.label[is_first])
-    spelling = {label_key(label): label for label in learnt}
-    labels = [n if n in learnt else spelling.get(label_key(n), n) for n in table.label]
-    table = dataclasses.replace(table, label=np.array(labels, object))
-    if recipe.classifier and (unknown := sorted(set(labels) - learnt - {""})):
+    if recipe.classifier and (unknown := sorted({*table.label} - {*table.label[is_first], ""})):
         notes.append(f"The first recording lacks {', '.join(unknown)}; these count as wrong.")
     is_tested = ~is_first
     if recipe.classifier:  # the same part of each hold as cross-validation scores

@@ -12,10 +12,11 @@ import numpy as np
 from export.comparison.results import MODALITY_NAMES, Modality
 from export.training.preparation import MAX_FEATURES, Prepared
 from export.training.splits import postures
+from export.training.window_sweep import window_inputs
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array
 from runtime.features.layout import Channel, Layout
-from runtime.features.settings import EchoSettings, EmgSettings, Input
+from runtime.features.settings import EchoSettings, Input
 from runtime.features.table import FeatureTable, feature_table
 from runtime.progress import Progress
 from runtime.recording.reader import Recording
@@ -115,14 +116,6 @@ def segment_inputs(inputs: Sequence[Input], length_mm: float) -> list[Input]:
             )
             changed.append(Input(source.stream, resized))
     return changed
-
-
-def window_inputs(inputs: Sequence[Input], length_ms: float) -> list[Input]:
-    return [
-        Input(source.stream, msgspec.structs.replace(source.settings, window_ms=length_ms))
-        for source in inputs
-        if isinstance(source.settings, EmgSettings)
-    ]
 
 
 def lengths(

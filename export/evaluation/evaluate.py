@@ -1,5 +1,6 @@
 """Scores a model on recordings, through the decoder that runs on the device."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,10 +13,12 @@ from firmware_bridge.streams import NS_PER_S, Array
 from runtime.decoding.decoder import Decoder
 from runtime.decoding.intent import Intent
 from runtime.features.table import blocks_in_step
-from runtime.labels import label_key
+from runtime.labels import respelling
 from runtime.progress import Progress, no_progress
 from runtime.recording.reader import Recording
 from runtime.recording.truth import span_indices, target_values
+
+_FIRST_WINDOW_NS = NS_PER_S  # the time that the last stream to begin gets, to fill its window
 
 
 class Evaluation(Scores, frozen=True, kw_only=True):
@@ -46,21 +49,21 @@ class Decisions:
 def decide(decoder: Decoder, recording: Recording, progress: Progress = no_progress) -> Decisions:
     stream = decoder.stream(recording.streams.values(), recording.name)
     steps = blocks_in_step(recording, stream.matches, f"Decoding {recording.name}", progress)
-    intents = [intent for blocks in steps for intent in stream.push_blocks(blocks)]
+    intents: list[Intent] = []
+    begun_ns: dict[str, int] = {}
+    for blocks in steps:
+        for block in blocks:
+            begun_ns.setdefault(block.stream, int(block.times_ns[0]))
+        intents += stream.push_blocks(blocks)
     # Until every stream has begun, there is nothing to decide from.
-    first = next((index for index, intent in enumerate(intents) if not intent.problem), 0)
-    intents = intents[first:]
+    due_ns = max(begun_ns.values(), default=0) + _FIRST_WINDOW_NS
+    intents = list(itertools.dropwhile(lambda i: i.problem and i.start_ns < due_ns, intents))
     starts_ns = np.array([intent.start_ns for intent in intents], np.int64)
     ends_ns = np.array([intent.time_ns for intent in intents], np.int64)
     index = span_indices(recording.spans, starts_ns, ends_ns)
     inside = index >= 0 if recording.spans else np.ones(len(intents), bool)
-    spelling = {label_key(label): label for label in decoder.labels}
-    labels = [
-        span.label
-        if span.label in decoder.labels
-        else spelling.get(label_key(span.label), span.label)
-        for span in recording.spans
-    ]
+    spelt = respelling(recording.labels, decoder.labels)
+    labels = [spelt.get(span.label, "") for span in recording.spans]
     units = {target.name: target.unit for target in decoder.targets}
     return Decisions(
         [intent for intent, is_inside in zip(intents, inside, strict=True) if is_inside],

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from export.exporters.array_names import HEADER, SPAN_FIELDS, TIME_SUFFIX, array_names
-from export.exporters.values import in_unit, physical_clip
+from export.exporters.values import in_unit
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_S, Array, StreamSpec
 from runtime.files.atomic import atomic_output
@@ -87,7 +87,7 @@ def _short_arrays(recording: Recording, specs: Sequence[StreamSpec]) -> dict[str
             spec,
             scale=1.0,
             offset=0.0,
-            clip=physical_clip(spec),
+            clip=spec.physical_clip,
             dtype=in_unit(spec, np.zeros(1, spec.dtype)).dtype.name,
         )
         for spec in specs

@@ -14,7 +14,7 @@ import numpy as np
 import yaml
 
 from export.exporters.array_names import array_names
-from export.exporters.values import in_unit, physical_clip
+from export.exporters.values import in_unit
 from export.importers.map_file import EchoMap, StreamMap, map_beside
 from firmware_bridge.streams import NS_PER_S, Array, StreamSpec, Times
 from runtime.files.atomic import atomic_output
@@ -188,7 +188,7 @@ def _stream_map(spec: StreamSpec, headings: list[str]) -> dict[str, object]:
         kind=spec.kind,
         role=spec.role,
         unit=spec.unit,
-        clip=physical_clip(spec),
+        clip=spec.physical_clip,
         rate_hz=spec.rate_hz,
         channel_names=spec.channel_names,
         echo=echo,

@@ -16,6 +16,7 @@ from export.importers.source import Event
 from export.importers.staging import Track
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_S, Block, SampleType, StreamSpec
+from runtime.features.matching import channel_order
 from runtime.recording.contents import Span
 from runtime.recording.writer import to_blocks
 from runtime.units import conversion_factor
@@ -115,7 +116,7 @@ class Timeline:
         first_names = self.tracks[spec.name][0][1].plan.channel_names
         for start_ns, track in self.tracks[spec.name]:
             factor = conversion_factor(track.plan.unit, spec.unit)
-            order = _channel_order(track.plan.channel_names, first_names)
+            order = list(channel_order(track.plan.channel_names, first_names)) or slice(None)
             gap_rows = sorted(track.clock.gaps)
             row = 0
             for times_ns, values in zip(track.clock.times_ns, track.values, strict=True):
@@ -171,14 +172,6 @@ def _spans(
             notes.append("Where events overlap, the label that began last counts.")
         spans.append(Span(start_ns, stop_ns, event.label, event.trial))
     return spans
-
-
-def _channel_order(own: Sequence[str], wanted: Sequence[str]) -> list[int] | slice:
-    """A later file may list the same channels in another order."""
-    own, wanted = ([name.casefold() for name in names] for names in (own, wanted))
-    if own != wanted and len(set(own)) == len(own) and sorted(own) == sorted(wanted):
-        return [own.index(name) for name in wanted]
-    return slice(None)
 
 
 def _spec(tracks: Sequence[Track]) -> StreamSpec:

@@ -91,7 +91,7 @@ def import_files(
         duration_s=timeline.end_ns / NS_PER_S,
         streams=list(map(timeline.report, header.streams)),
         labels=list(label_ns),
-        label_seconds={label: time_ns / NS_PER_S for label, time_ns in label_ns.items()},
+        label_durations_s={label: time_ns / NS_PER_S for label, time_ns in label_ns.items()},
         trials=sorted({span.trial for span in spans} - {""}, key=natural_order),
         left_out=list(dict.fromkeys(job.left_out)),
         notes=list(dict.fromkeys(job.notes)),

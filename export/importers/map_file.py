@@ -8,10 +8,9 @@ from msgspec import Meta, Struct, field
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import StreamKind, StreamRole
+from runtime.features.settings import NotNegative, Positive
 from runtime.files.yaml_file import load_yaml
 
-Positive = Annotated[float, Meta(gt=0)]
-NotNegative = Annotated[float, Meta(ge=0)]
 TimeUnit = Literal["s", "ms", "us", "ns"]
 Join = Literal["auto", "time", "sequence"]
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from export.importers.source import Table
 from firmware_bridge.errors import InputError, suggest
+from runtime.labels import label_key
 from runtime.units import standard_unit
 
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
@@ -36,7 +37,7 @@ Place = tuple[Table, int]
 
 def fold(name: str) -> str:
     """Letter case, spacing and the choice of hyphen or underscore never matter in a name."""
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).casefold().strip())
+    return label_key(unicodedata.normalize("NFKC", name))
 
 
 def time_unit(unit: str) -> str | None:

@@ -26,7 +26,7 @@ class ImportReport(Struct, frozen=True, kw_only=True):
     duration_s: float
     streams: list[StreamReport]
     labels: list[str]
-    label_seconds: dict[str, float]
+    label_durations_s: dict[str, float]
     trials: list[str]
     left_out: list[str]
     notes: list[str]

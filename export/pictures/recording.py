@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 
 from export.exporters.job import chosen_streams
 from export.pictures.overview import Overview
+from export.reports.drawing import short
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_S, Array
 from runtime.files.atomic import atomic_output, check_output
@@ -96,7 +97,7 @@ def _draw(
                 next(panels), view, window_s
             )
     grid[-1, 0].set(xlim=window_s, xlabel="time (s)")
-    title = _short(Path(recording.name).name, 80)
+    title = short(Path(recording.name).name, 80)
     if len(specs) > len(shown):
         title += f" ({len(shown)} of {len(specs)} streams; choose with --stream)"
     if recording.simulated:
@@ -111,16 +112,11 @@ def _heights(view: Overview) -> list[float]:
     return [max(1.4, min(0.36 * view.channels, 9))] if view.spec.kind == "emg" else [1.0]
 
 
-def _short(text: str, most: int = 28) -> str:
-    text = "".join(character if character.isprintable() else " " for character in text)
-    return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
-
-
 def _title(view: Overview) -> str:
     spec = view.spec
     part = f", first {view.channels} of {spec.channels} channels" * (view.channels < spec.channels)
     role = f" ({spec.role})" * (spec.role != "signal")
-    return f"{_short(spec.name)}{role}, {spec.rate_hz:.6g} Hz{part}"
+    return f"{short(spec.name)}{role}, {spec.rate_hz:.6g} Hz{part}"
 
 
 def _draw_spans(panel: Axes, recording: Recording, window_s: tuple[float, float]) -> None:
@@ -154,8 +150,8 @@ def _draw_spans(panel: Axes, recording: Recording, window_s: tuple[float, float]
             [(b, e - b) for _, b, e in trials[turn::2]], (0, 1), color=grey, linewidth=0
         )
     for trial, begin_s, end_s in trials:
-        if (end_s - begin_s) / (window_s[1] - window_s[0]) > 0.007 * len(_short(trial)) + 0.002:
-            panel.text((begin_s + end_s) / 2, 0.45, _short(trial), ha="center", va="center", size=8)
+        if (end_s - begin_s) / (window_s[1] - window_s[0]) > 0.007 * len(short(trial)) + 0.002:
+            panel.text((begin_s + end_s) / 2, 0.45, short(trial), ha="center", va="center", size=8)
     panel.set_yticks([0.5, 1.5], ["trial", "label"])
     panel.set_ylim(0 if trials else 1, 2 if bars or not trials else 1)
     panel.tick_params(length=0)
@@ -163,10 +159,10 @@ def _draw_spans(panel: Axes, recording: Recording, window_s: tuple[float, float]
     if listed:
         patches = [Patch(color=colours.get(label, _REST_GREY)) for label in listed]
         more = f"{len(listed)} of {len(bars)} labels" if len(bars) > len(listed) else None
-        columns = max(1, min(8, 150 // (max(len(_short(label)) for label in listed) + 6)))
+        columns = max(1, min(8, 150 // (max(len(short(label)) for label in listed) + 6)))
         panel.legend(
             patches,
-            [_short(label) for label in listed],
+            [short(label) for label in listed],
             title=more,
             ncols=columns,
             frameon=False,
@@ -201,16 +197,16 @@ def _draw_stacked(panel: Axes, view: Overview, window_s: tuple[float, float]) ->
         )
     names = view.spec.channel_names or [str(channel + 1) for channel in range(view.channels)]
     panel.set_yticks(
-        -np.arange(view.channels), [_short(name) for name in names[: view.channels]], size=8
+        -np.arange(view.channels), [short(name) for name in names[: view.channels]], size=8
     )
     panel.set_ylim(-view.channels + 0.1, 0.9)
-    panel.set_title(f"{_title(view)}; one row is {spacing:g} {_short(view.spec.unit)}".rstrip())
+    panel.set_title(f"{_title(view)}; one row is {spacing:g} {short(view.spec.unit)}".rstrip())
 
 
 def _draw_lines(panel: Axes, view: Overview, window_s: tuple[float, float]) -> None:
     for channel in range(view.channels):
         panel.plot(*_trace(view, channel, window_s), linewidth=0.9)
-    panel.set(title=_title(view), ylabel=_short(view.spec.unit))
+    panel.set(title=_title(view), ylabel=short(view.spec.unit))
 
 
 def _draw_m_mode(panels: Sequence[Axes], view: Overview, window_s: tuple[float, float]) -> None:

@@ -18,5 +18,5 @@ classifier:
   type: lda
 protocol:
   split: train_on_one
-  skip_start_s: 0.5
-  skip_end_s: 0.5
+  trim_start_s: 0.5
+  trim_end_s: 0.5

@@ -10,5 +10,5 @@ classifier:
   type: lda
 protocol:
   split: leave_trials_out
-  skip_start_s: 1 # the middle 3 s of a 5 s hold
-  skip_end_s: 1
+  trim_start_s: 1 # the middle 3 s of a 5 s hold
+  trim_end_s: 1

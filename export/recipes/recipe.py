@@ -36,8 +36,8 @@ class Protocol(msgspec.Struct, frozen=True, kw_only=True):
 
     split: Split = "leave_trials_out"
     # Neither learnt nor scored at each end of a labelled span, where the wearer is still moving.
-    skip_start_s: NotNegative = 0.0
-    skip_end_s: NotNegative = 0.0
+    trim_start_s: NotNegative = 0.0
+    trim_end_s: NotNegative = 0.0
     max_folds: Annotated[int, Meta(ge=2, le=100)] = 10  # with more trials, folds hold several
     posture: str = "angle"  # the stream that per_posture groups trials by
     posture_tolerance_deg: Positive = 4.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from export.comparison.findings import measure_name, unit_means
-from export.comparison.results import PLURALS, Comparison, Measure
+from export.comparison.results import PLURALS, Comparison
 from export.reports import tables
 from export.reports.tables import COUNT, HUNDREDTHS, P_VALUE, SIZE, TENTHS, TEXT, Cell, Table
 
@@ -51,14 +51,10 @@ def _heading(comparison: Comparison) -> str:
     return "Modality" if comparison.study == "modalities" else "Condition"
 
 
-def _subject(measure: Measure, within: str) -> str:
-    return measure_name(measure) + f" ({within})" * bool(within)
-
-
 def _test_table(comparison: Comparison) -> Table:
     rows: list[list[Cell]] = []
     for finding in comparison.statistics:
-        analysis, subject = finding.analysis, _subject(finding.measure, finding.within)
+        analysis, subject = finding.analysis, measure_name(finding.measure, finding.within)
         for e in filter(None, (analysis.main_effect, analysis.one_way_anova)):
             degrees = ", ".join(map(str, e.degrees))
             rows.append(
@@ -89,7 +85,7 @@ def _pair_table(comparison: Comparison) -> Table:
     rows: list[list[Cell]] = []
     for finding in comparison.statistics:
         scale = 1 if finding.measure.metric == "r" else 100
-        subject = _subject(finding.measure, finding.within)
+        subject = measure_name(finding.measure, finding.within)
         rows += [
             [subject, pair.first, pair.second, scale * pair.difference, pair.p, pair.cohens_d]
             for pair in finding.analysis.pairs

@@ -144,11 +144,11 @@ def learnt_labels(protocol: Protocol, table: FeatureTable) -> tuple[str, ...]:
 def settled_rows(protocol: Protocol, table: FeatureTable) -> Array:
     """Labelled rows away from their span's ends. A short span keeps at least its middle half."""
     length_s = table.into_span_s + table.left_in_span_s
-    skipped_s = protocol.skip_start_s + protocol.skip_end_s
-    share = np.minimum(1.0, 0.5 * length_s / skipped_s) if skipped_s else 1.0
+    trimmed_s = protocol.trim_start_s + protocol.trim_end_s
+    share = np.minimum(1.0, 0.5 * length_s / trimmed_s) if trimmed_s else 1.0
     settled: Array = (
         (table.label != "")
-        & (table.into_span_s >= share * protocol.skip_start_s)
-        & (table.left_in_span_s >= share * protocol.skip_end_s)
+        & (table.into_span_s >= share * protocol.trim_start_s)
+        & (table.left_in_span_s >= share * protocol.trim_end_s)
     )
     return settled

@@ -96,11 +96,24 @@ def _noise(
     rms_only = msgspec.structs.replace(settings, features=("rms",), step_ms=settings.window_ms)
     levels = np.array([row.features for row in _rows(Input(spec, rms_only), recordings)])
     if not len(levels):
+        _check_for_empty_channels(spec, recordings[0])
         return (1.0,)  # nothing to learn from, which the feature table goes on to report
     if not levels.any():
         raise InputError(f"Every channel of '{spec.name}' is flat. Check the electrodes and cable.")
     quiet = np.percentile(levels, _QUIET_PERCENT, axis=0)
     return tuple(np.maximum(quiet, 1e-4 * levels.mean()).tolist())
+
+
+def _check_for_empty_channels(spec: StreamSpec, recording: Recording) -> None:
+    has_numbers = np.zeros(spec.channels, bool)
+    for block in recording.blocks([spec.name]):
+        has_numbers |= np.isfinite(block.data).any(axis=0)
+    if has_numbers.any() and not has_numbers.all():
+        empty = " or ".join(str(channel + 1) for channel in np.flatnonzero(~has_numbers))
+        raise InputError(
+            f"{recording.name} holds no numbers for channel {empty} of '{spec.name}'. Import it"
+            " again, naming only the other columns with --emg."
+        )
 
 
 def _knee(spec: StreamSpec, settings: EchoSettings, recordings: Sequence[Recording]) -> float:

@@ -1,6 +1,7 @@
 """From recordings to a checked table of features, for training and for comparisons alike."""
 
 import dataclasses
+import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,9 +16,11 @@ from export.training.inputs import choose_inputs
 from export.training.splits import postures
 from export.training.window_sweep import with_windows
 from firmware_bridge.errors import InputError
+from firmware_bridge.streams import Array
 from runtime.features.layout import Layout
 from runtime.features.settings import Input
 from runtime.features.table import FeatureTable, feature_table
+from runtime.labels import pooled_spelling
 from runtime.model.card import Target
 from runtime.progress import Progress
 from runtime.recording.reader import Recording
@@ -43,7 +46,7 @@ def chosen_recipe(recordings: Sequence[Recording], recipe: Recipe | str | Path |
         raise InputError("Training needs at least one recording.")
     if isinstance(recipe, Recipe):
         return recipe
-    has_targets = bool(target_columns(recordings[0]))
+    has_targets = bool(_target_units(recordings))
     return load_recipe(recipe or (DEFAULT_CONTINUOUS if has_targets else DEFAULT_GESTURES))
 
 
@@ -51,7 +54,7 @@ def prepare(
     recordings: Sequence[Recording], recipe: Recipe | str | Path | None, progress: Progress
 ) -> Prepared:
     recipe = chosen_recipe(recordings, recipe)
-    units = {name: spec.unit for name, (spec, _) in target_columns(recordings[0]).items()}
+    units = _target_units(recordings)
     recipe = _for_what_is_there(recipe, recordings, has_targets=bool(units))
     units = units if recipe.regressor else {}
 
@@ -64,18 +67,41 @@ def prepare(
             f" {MAX_FEATURES} can be learnt. Use fewer channels, or a recipe with fewer features."
         )
     table = feature_table(recordings, inputs, units, progress, needer=recordings[0].name)
-    table = with_windows(recipe, table, recordings, inputs, progress)
+    table = with_windows(recipe, _copies_as_one(table), recordings, inputs, progress)
     if recipe.protocol.split == "per_posture":
         table = dataclasses.replace(table, posture=postures(recipe, table, recordings))
     if recipe.classifier:
         _check_labels(recipe, table, recordings)
-    return Prepared(recipe, inputs, layout, table, _targets(table, units))
+    targets = _targets(table, units)
+    _check_each_is_used(recipe, table, recordings, list(units))
+    return Prepared(recipe, inputs, layout, table, targets)
+
+
+def _target_units(recordings: Sequence[Recording]) -> dict[str, str]:
+    """Those of the first recording that has any targets."""
+    columns = next(filter(None, map(target_columns, recordings)), {})
+    return {name: spec.unit for name, (spec, _) in columns.items()}
+
+
+def _labels(recordings: Sequence[Recording]) -> list[str]:
+    return list(dict.fromkeys(pooled_spelling(each.labels for each in recordings).values()))
+
+
+def _copies_as_one(table: FeatureTable) -> FeatureTable:
+    """A copy of a recording takes the original's trials, so that neither is tested on the other."""
+    trials = table.trial.copy()
+    originals: dict[bytes, Array] = {}
+    for index in np.unique(table.recording):
+        rows = table.recording == index
+        digest = hashlib.sha256(table.features[rows].tobytes()).digest()
+        trials[rows] = originals.setdefault(digest, trials[rows])
+    return dataclasses.replace(table, trial=trials)
 
 
 def _for_what_is_there(
     recipe: Recipe, recordings: Sequence[Recording], has_targets: bool
 ) -> Recipe:
-    labels = {label for recording in recordings for label in recording.labels}
+    labels = _labels(recordings)
     classifier = recipe.classifier if len(labels) > 1 else None
     regressor = recipe.regressor if has_targets else None
     if classifier and len(labels) > MAX_LABELS:
@@ -97,11 +123,25 @@ def _for_what_is_there(
 
 def _check_labels(recipe: Recipe, table: FeatureTable, recordings: Sequence[Recording]) -> None:
     counts = Counter(table.label[settled_rows(recipe.protocol, table)])
-    for label in (label for recording in recordings for label in recording.labels):
+    for label in _labels(recordings):
         if counts[label] < _FEWEST_WINDOWS:
             raise InputError(
                 f"Label '{label}' has {counts[label]} whole windows, and needs at least"
                 f" {_FEWEST_WINDOWS}. Hold each gesture for longer, or remove the label."
+            )
+
+
+def _check_each_is_used(
+    recipe: Recipe, table: FeatureTable, recordings: Sequence[Recording], targets: list[str]
+) -> None:
+    is_used = (table.label != "") & bool(recipe.classifier)
+    is_used |= np.isfinite(table.targets).all(axis=1) & bool(targets)
+    for index, recording in enumerate(recordings):
+        if not is_used[table.recording == index].any():
+            needs = ["a label"] * bool(recipe.classifier) + [" and ".join(targets)] * bool(targets)
+            raise InputError(
+                f"{recording.name} has no whole window with {', or with '.join(needs)}, so nothing"
+                " can be learnt from it. See what it holds with 'echolimb info', or leave it out."
             )
 
 

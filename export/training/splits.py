@@ -46,14 +46,31 @@ def plan_folds(recipe: Recipe, table: FeatureTable) -> Plan:
         scored = settled_rows(protocol, table) | ((table.label == "") & bool(recipe.regressor))
     folds = [dataclasses.replace(fold, tested=fold.tested & scored) for fold in plan.folds]
     method = plan.method
-    if recipe.classifier and (protocol.skip_start_s or protocol.skip_end_s):
+    if recipe.classifier and (protocol.trim_start_s or protocol.trim_end_s):
         method += (
-            f" Each hold is learnt and scored without its first {protocol.skip_start_s:g} s and its"
-            f" last {protocol.skip_end_s:g} s, but keeps at least half. 'echolimb evaluate' scores"
+            f" Each hold is learnt and scored without its first {protocol.trim_start_s:g} s and its"
+            f" last {protocol.trim_end_s:g} s, but keeps at least half. 'echolimb evaluate' scores"
             " all of it."
         )
     usable = [f for f in folds if f.tested.any() and _is_enough(recipe, table, f.training)]
-    return Plan(plan.split, method, usable, plan.warnings)
+    return Plan(plan.split, method, usable, plan.warnings + _unscored(table, folds, usable))
+
+
+def _unscored(table: FeatureTable, folds: Sequence[Fold], usable: Sequence[Fold]) -> list[str]:
+    """A warning, if the score leaves out trials that the protocol would have tested."""
+    planned, tested = (
+        np.any([np.zeros(len(table), bool), *(fold.tested for fold in each)], axis=0)
+        for each in (folds, usable)
+    )
+    scored = set(table.trial[tested])
+    trials = [trial for trial in dict.fromkeys(table.trial[planned]) if trial not in scored]
+    if not trials:
+        return []
+    never = ", ".join(sorted({*table.label[planned]} - {*table.label[tested], ""}))
+    return [
+        f"These trials are not scored, since the others lack something that is to be learnt:"
+        f" {', '.join(trials)}." + f" So the score says nothing of {never}." * bool(never)
+    ]
 
 
 def postures(recipe: Recipe, table: FeatureTable, recordings: Sequence[Recording]) -> Array:

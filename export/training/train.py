@@ -47,6 +47,11 @@ class Training:
     chosen: tuple[Choice, ...] = ()
     window_sweep: dict[float, float] = field(default_factory=dict)  # ms: squared correlation
 
+    @property
+    def faulty_channels(self) -> tuple[str, ...]:
+        """Those that were dead, clipped or the like for much of the recordings, in words."""
+        return self.model.statistics.faulty_channels(self.model.layout)
+
 
 def train(
     recordings: Sequence[Recording],

@@ -20,6 +20,15 @@ from runtime.recording.reader import Recording
 _ROUNDING_S = 1e-6
 
 
+def window_inputs(inputs: Sequence[Input], length_ms: float) -> list[Input]:
+    """Those of sEMG, with this length of window."""
+    return [
+        Input(source.stream, msgspec.structs.replace(source.settings, window_ms=length_ms))
+        for source in inputs
+        if isinstance(source.settings, EmgSettings)
+    ]
+
+
 def with_windows(
     recipe: Recipe,
     table: FeatureTable,
@@ -36,12 +45,7 @@ def with_windows(
     by_window = np.repeat(table.features[:, None], len(lengths_ms), axis=1)
     fits = np.ones(len(table), bool)
     for at, length_ms in enumerate(lengths_ms):
-        resized = [
-            Input(
-                inputs[i].stream, msgspec.structs.replace(inputs[i].settings, window_ms=length_ms)
-            )
-            for i in swept
-        ]
+        resized = window_inputs(inputs, length_ms)
         other = feature_table(recordings, resized, {}, progress, recordings[0].name)
         if other.features.shape[1] != columns.sum():
             raise InputError(

@@ -10,7 +10,7 @@ from runtime.assessment.measures import ControlScores, score_control
 from runtime.assessment.motion import MotionScores, score_motions
 from runtime.control.messages import Step
 from runtime.decoding.decoder import Decoder
-from runtime.labels import label_key
+from runtime.labels import label_key, respelling
 from runtime.progress import Progress, no_progress
 from runtime.recording.contents import Span
 from runtime.recording.reader import Recording
@@ -57,11 +57,11 @@ def score_replay(
     """Cues that the model has no label for are left out."""
     with Bench(recording, decoder, rig) as bench:
         rest = rest_among(decoder.labels, bench.rig.keys.control)
-        known = {label_key(label): label for label in decoder.labels}
+        spelt = respelling(recording.labels, decoder.labels)
         cues = [
-            Span(span.start_ns, span.end_ns, known[label_key(span.label)])
+            Span(span.start_ns, span.end_ns, spelt[span.label])
             for span in recording.spans
-            if label_key(span.label) in known
+            if spelt.get(span.label) in decoder.labels
         ]
         if not cues:
             raise InputError(

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from firmware_bridge.errors import DeviceError, InputError
+from firmware_bridge.errors import DeviceError
 from firmware_bridge.streams import NS_PER_S
 from runtime.assessment.player import Player
 from runtime.assessment.status import CuedTest, Phase, Status
-from runtime.cueing.feeds import live_feed, virtual_feed
+from runtime.cueing.feeds import check_emulated, live_feed, virtual_feed
 from runtime.cueing.session import abandonable
 from runtime.decoding.decoder import Decoder
 from runtime.loop.hardware import Hardware
@@ -36,8 +36,8 @@ def take_test(
     """
     if not rig.boards:
         raise rig.error("a live test needs 'boards', and this rig has none. Add them.")
-    if fast and not (emulate or all(board.emulated for board in rig.boards)):
-        raise InputError("--fast is for emulated boards. Add --emulate, or leave it out.")
+    if fast:
+        check_emulated("--fast", rig, emulate)
     with (
         Interrupts() as interrupts,
         Hardware(wearer, emulate=emulate, virtual_start_ns=0 if fast else None) as hardware,

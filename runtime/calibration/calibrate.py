@@ -44,7 +44,7 @@ _LEAST_ACCURACY = 0.6
 _LEAST_EXPLAINED = 0.5
 
 
-class Comparison(msgspec.Struct, frozen=True):
+class OldAndNew(msgspec.Struct, frozen=True):
     """The two models on the same held-back windows."""
 
     old: float
@@ -56,11 +56,12 @@ class Calibration:
     simulated: bool  # the old model or the recording is
     model: Model | None = None  # None if it was refused
     refusal: str = ""
-    accuracy: Comparison | None = None  # the cued gestures' mean recall
-    nrmse: dict[str, Comparison] | None = None  # each target's RMSE over its trained range
+    accuracy: OldAndNew | None = None  # the cued gestures' mean recall
+    nrmse: dict[str, OldAndNew] | None = None  # each target's RMSE over its trained range
     turn_electrodes: float = 0.0  # how far the ring of electrodes seems to have turned
     carried_over: tuple[str, ...] = ()  # gestures that were not cued, and so not checked either
     ignored: tuple[str, ...] = ()  # labels in the recording that the model does not have
+    faulty_channels: tuple[str, ...] = ()  # that were sound in training, and what is wrong now
 
 
 def calibrate(model: Model, recording: Recording, progress: Progress = no_progress) -> Calibration:
@@ -94,11 +95,14 @@ def calibrate(model: Model, recording: Recording, progress: Progress = no_progre
         predictors.append(regressor.predict)
     if not result.refusal:
         norms = map(refreshed, model.statistics.signals, learn_norms(card.inputs, [recording]))
+        statistics = Statistics(gestures, targets, tuple(norms))
+        before, after = (s.faulty_channels(model.layout) for s in (model.statistics, statistics))
+        result.faulty_channels = tuple(fault for fault in after if fault not in before)
         new_card = msgspec.structs.replace(
             card,
             simulated=result.simulated,
             calibrations=card.calibrations + 1,
-            statistics=pack(Statistics(gestures, targets, tuple(norms))),
+            statistics=pack(statistics),
         )
         result.model = assemble(
             write_graph(branches, model.layout.width),
@@ -129,7 +133,7 @@ def _gestures(
     )
     held = examples.where(np.any([rows for _, rows in folds], axis=0))
     decided = model.predict(held.features)[:, : len(labels)].argmax(axis=1)
-    result.accuracy = accuracy = Comparison(mean_recall(held.labels, decided), new.held_out_recall)
+    result.accuracy = accuracy = OldAndNew(mean_recall(held.labels, decided), new.held_out_recall)
     result.turn_electrodes = whole.turn_electrodes
     result.carried_over = tuple(name for index, name in enumerate(labels) if index not in cued)
 
@@ -180,7 +184,7 @@ def _compare_sweep(model: Model, sweep: Examples, source: str, result: Calibrati
         (np.sqrt(np.mean((found - truth) ** 2, axis=0)) / ranges).tolist()
         for found in (old[:, -len(targets) :], new)
     ]
-    result.nrmse = {t.name: Comparison(*pair) for t, *pair in zip(targets, *errors, strict=True)}
+    result.nrmse = {t.name: OldAndNew(*pair) for t, *pair in zip(targets, *errors, strict=True)}
     figures = "; ".join(
         f"{name} is off by {each.new:.1%} of its range, against the old {each.old:.1%}"
         for name, each in result.nrmse.items()

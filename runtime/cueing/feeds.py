@@ -6,15 +6,21 @@ from collections.abc import Iterator
 from typing import Any
 
 from firmware_bridge.buses import Clock
-from firmware_bridge.errors import DeviceError
+from firmware_bridge.errors import DeviceError, InputError
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S
 from runtime.control.messages import Inputs
 from runtime.loop.connection import Connection
 from runtime.loop.hardware import Hardware
+from runtime.rig.file import Rig
 
 Feed = Iterator[tuple[int, Inputs]]
 
 _STEP_NS = 10 * NS_PER_MS
+
+
+def check_emulated(flag: str, rig: Rig, emulate: bool) -> None:
+    if not (emulate or all(board.emulated for board in rig.boards)):
+        raise InputError(f"{flag} is for emulated boards. Add --emulate, or leave it out.")
 
 
 def live_feed(hardware: Hardware) -> Feed:

@@ -140,8 +140,9 @@ def _traces(
     traces: list[Trace] = []
     for name, (spec, channel) in targets.items():
         low, high = ranges.get(name) or _usual_range(name, spec.unit)
-        moves = max(round(duration_s / (_FIRST_MOVE_S + _SLOWER_MOVE_S * len(traces))), 2)
         home = min(max(0.0, low), high)
+        fewest = 3 if low < home < high else 2  # to reach both ends, and come home
+        moves = max(round(duration_s / (_FIRST_MOVE_S + _SLOWER_MOVE_S * len(traces))), fewest)
         ends = (high, low) if high - home >= home - low else (low, high)
         # It goes all the way once, and afterwards turns somewhere near each end.
         shares = [0.0, 0.0, *(rng.uniform(0, _TURN_WITHIN) for _ in range(moves))][: moves - 1]

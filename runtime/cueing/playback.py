@@ -9,6 +9,7 @@ import numpy as np
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S, Array, StreamSpec, Times
+from runtime.cueing.feeds import check_emulated
 from runtime.features.matching import match_streams
 from runtime.recording.contents import Span
 from runtime.recording.reader import Recording
@@ -112,8 +113,7 @@ class Playback:
 
 
 def open_playback(path: Path, rig: Rig, emulate: bool, output: Path | None) -> Playback:
-    if not (emulate or all(board.emulated for board in rig.boards)):
-        raise InputError("--source is for emulated boards. Add --emulate, or leave it out.")
+    check_emulated("--source", rig, emulate)
     recording = Recording.open(path)
     if output and output.exists() and output.samefile(path):
         raise InputError(f"{output} is the source. Choose another name for the output.")

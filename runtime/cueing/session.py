@@ -7,9 +7,8 @@ from pathlib import Path
 
 import msgspec
 
-from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_S
-from runtime.cueing.feeds import live_feed, virtual_feed
+from runtime.cueing.feeds import check_emulated, live_feed, virtual_feed
 from runtime.cueing.obeying import Obeying
 from runtime.cueing.output_file import OutputFile
 from runtime.cueing.plan import Plan, Request, make_plan
@@ -114,8 +113,8 @@ def open_recording(
     """
     if not rig.boards:
         raise rig.error("recording needs 'boards', and this rig has none. Add them.")
-    if fast and not (emulate or all(board.emulated for board in rig.boards)):
-        raise InputError("--fast is for emulated boards. Add --emulate, or leave it out.")
+    if fast:
+        check_emulated("--fast", rig, emulate)
     check_output(path, overwrite=overwrite)
     # The boards close first: a pulser must not wait for a disk.
     with (

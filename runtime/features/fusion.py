@@ -68,9 +68,9 @@ class FeatureStream:
         """Take what has arrived. Rows later than `until_ns` wait for a later call."""
         for block in blocks:
             if (index := self._index.get(block.stream)) is not None:
-                values = self._matches[index].convert(block.data)
-                extractor = self._extractors[index]
-                for row in extractor.push(values, block.times_ns, block.lost, block.lead_off):
+                match, extractor = self._matches[index], self._extractors[index]
+                values, lead_off = match.convert(block.data), match.lead_off(block.lead_off)
+                for row in extractor.push(values, block.times_ns, block.lost, lead_off):
                     self._waiting.append((row.time_ns, index, row))
         if not self._waiting:
             return []

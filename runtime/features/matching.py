@@ -18,11 +18,19 @@ class Match:
     found: StreamSpec
     scale: float
     offset: float
+    order: tuple[int, ...] = ()  # where each needed channel is, if they are in another order
 
     def convert(self, data: Array) -> Array:
+        if self.order:
+            data = data.take(self.order, axis=1)
         if self.scale == 1 and self.offset == 0:
             return data
         return data * self.scale + self.offset
+
+    def lead_off(self, bits: int) -> int:
+        if not self.order:
+            return bits
+        return sum((bits >> found & 1) << needed for needed, found in enumerate(self.order))
 
 
 def match_streams(
@@ -56,8 +64,17 @@ def match_streams(
                 f"The {difference or 'units'} differ: {needer} needs '{want.name}' as"
                 f" ({want.describe()}), but {offerer} has ({have.describe()}). {fix}"
             )
-        matches.append(Match(have, have.scale * factor, have.offset * factor))
+        order = channel_order(have.channel_names, want.channel_names)
+        matches.append(Match(have, have.scale * factor, have.offset * factor, order))
     return matches
+
+
+def channel_order(own: Sequence[str], wanted: Sequence[str]) -> tuple[int, ...]:
+    """Each wanted name's place; empty unless these are the same names in another order."""
+    own, wanted = ([name.casefold() for name in names] for names in (own, wanted))
+    if own != wanted and len(set(own)) == len(own) and sorted(own) == sorted(wanted):
+        return tuple(map(own.index, wanted))
+    return ()
 
 
 def _difference(want: StreamSpec, have: StreamSpec) -> str:

@@ -13,6 +13,7 @@ from runtime.features.fusion import FeatureStream
 from runtime.features.layout import Layout
 from runtime.features.matching import Match, match_streams
 from runtime.features.settings import Input
+from runtime.labels import pooled_spelling
 from runtime.progress import Progress, no_progress
 from runtime.recording.contents import Span
 from runtime.recording.reader import Recording
@@ -113,6 +114,8 @@ def feature_table(
             table.amplitude[:] = layout.log_levels(table.features)[:, 0].mean(axis=1)
         tables.append(table)
     joined = {name: np.concatenate([getattr(t, name) for t in tables]) for name in _OF_ROWS}
+    spelt = pooled_spelling(recording.labels for recording in recordings)
+    joined["label"] = np.array([spelt.get(label, "") for label in joined["label"]], object)
     has_trials = len(recordings) > 1 or len(recordings[0].trials) > 1
     return FeatureTable(**joined, drift=layout.drift, is_emg=layout.is_emg, has_trials=has_trials)
 

@@ -71,8 +71,8 @@ def _some_rows(source: Input, recordings: Sequence[Recording]) -> tuple[list[Row
         (match,) = match_streams([source.stream], offered, "the model", recording.name)
         extractor = make_extractor(source)
         for block in recording.blocks([match.found.name]):
-            values = match.convert(block.data)
-            for row in extractor.push(values, block.times_ns, block.lost, block.lead_off):
+            values, lead_off = match.convert(block.data), match.lead_off(block.lead_off)
+            for row in extractor.push(values, block.times_ns, block.lost, lead_off):
                 if not np.isfinite(row.features).all():
                     unsound = row
                     continue

@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_bridge.streams import Array
 from runtime.features.table import FeatureTable
-from runtime.labels import REST, label_key
+from runtime.labels import REST, label_key, respelling
 from runtime.learning.gaussians import Gaussians, cue_rows, fit_gaussians
 
 Fold = tuple[Array, Array]  # which rows are learnt from, and which are held out
@@ -32,9 +32,8 @@ class Examples:
 
     @classmethod
     def of(cls, table: FeatureTable, labels: Sequence[str]) -> "Examples":
-        index_of = {label_key(label): index for index, label in enumerate(labels)}
-        index_of |= {label: index for index, label in enumerate(labels)}
-        found = {n: index_of.get(n, index_of.get(label_key(n), -1)) for n in set(table.label) if n}
+        spelt = respelling(set(table.label), labels)
+        found = {name: labels.index(known) for name, known in spelt.items() if known in labels}
         indices = np.array([found.get(name, -1) for name in table.label], int)
         trials = np.unique(table.trial, return_inverse=True)[1]
         return cls(
@@ -51,7 +50,9 @@ class Examples:
         return self.where(self.labels >= 0)
 
     def measured(self) -> "Examples":
-        return self.where(np.isfinite(self.targets.sum(axis=1)))
+        """Those with every target, as one class: a gesture has no say in how they are held out."""
+        unlabelled = dataclasses.replace(self, labels=np.zeros(len(self), int))
+        return unlabelled.where(np.isfinite(self.targets.sum(axis=1)))
 
     def gaussians(self, rest: int | None, drift: Array) -> Gaussians:
         amplitude = self.amplitude if np.isfinite(self.amplitude).all() else None

@@ -11,7 +11,7 @@ import numpy as np
 
 from firmware_bridge.streams import Array
 from runtime.features.layout import Layout
-from runtime.health.norms import Norms, describes
+from runtime.health.norms import Norms, Trouble, describes
 from runtime.learning.examples import (
     Examples,
     Fold,
@@ -80,6 +80,15 @@ class Statistics(msgspec.Struct, frozen=True):
     targets: TargetStatistics | None = None
     signals: tuple[Norms, ...] = ()  # one an input
 
+    def faulty_channels(self, layout: Layout) -> tuple[str, ...]:
+        """In words, what was wrong with a sensor for so long that it has been learnt as usual."""
+        return tuple(
+            f"'{source.stream.name}' channel {channel + 1}: {Trouble[trouble]}"
+            for source, norms in zip(layout.inputs, self.signals, strict=True)
+            for channel, trouble in norms.usual
+            if trouble != Trouble.UNLIKE.name
+        )
+
     def check(self, layout: Layout, labels: int, targets: int) -> None:
         """Raises ValueError unless they describe a model of this size."""
         found: list[tuple[int, ...]] = [(0, layout.width), (0, layout.width)]
@@ -132,8 +141,7 @@ def gesture_statistics(
 def target_statistics(
     examples: Examples, layout: Layout, held_out: Array | None
 ) -> TargetStatistics:
-    """`held_out` is the R squared of the model's own regressor, if that was measured."""
-    examples = Examples(**{**vars(examples), "labels": np.zeros(len(examples), int)})
+    """Of `measured()` examples. `held_out` is the R squared of the model's own regressor."""
     features, targets = examples.features, examples.targets
     qualities = {} if held_out is None else {NO_INPUT: held_out}
     stand_ins = {}

@@ -9,7 +9,6 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_S, Block, StreamSpec
 from runtime.calibration.calibrate import Calibration, calibrate
 from runtime.control.recalibration import Takes
-from runtime.health.norms import Trouble
 from runtime.model.file import Model
 from runtime.recording.contents import Header, Span
 from runtime.recording.reader import Recording
@@ -29,7 +28,8 @@ def fit_takes(
         return None, f"Calibration was refused. {error}"
     if result.model is None:
         return None, f"Calibration was refused. {result.refusal}"
-    if fault := _new_sensor_fault(model, result.model):
+    if result.faulty_channels:  # the new model would never again complain of them
+        fault = result.faulty_channels[0]
         return None, f"Calibration was refused, for {fault}. Mend that, and calibrate again."
     return result.model, f"Calibration was accepted. On held-back windows, {_figures(result)}."
 
@@ -63,16 +63,6 @@ def _recording(header: Header, blocks: Sequence[Block], takes: Takes) -> Recordi
     writer.add_streams(sources)
     writer.finish()
     return Recording(file.getvalue())
-
-
-def _new_sensor_fault(old: Model, new: Model) -> str:
-    """A model that had learnt with a loose electrode would never again complain of it."""
-    norms = zip(old.card.inputs, old.statistics.signals, new.statistics.signals, strict=False)
-    for source, before, after in norms:
-        for channel, trouble in after.usual:
-            if trouble != Trouble.UNLIKE.name and (channel, trouble) not in before.usual:
-                return f"'{source.stream.name}' channel {channel + 1}: {Trouble[trouble]}"
-    return ""
 
 
 def _figures(result: Calibration) -> str:

@@ -10,7 +10,7 @@ from firmware_bridge.streams import SOUND_SPEED_M_S, Array, EchoSpec, StreamSpec
 from runtime.wearer.anatomy import Anatomy
 from runtime.wearer.body import Body
 from runtime.wearer.chance import Wander, generator
-from runtime.wearer.fit import Fit, converter_range
+from runtime.wearer.fit import Fit
 from runtime.wearer.tissue import DEEPEST_MM, Layers
 
 _SPECKLE_LEVEL = 0.19
@@ -151,7 +151,7 @@ class EchoSensor:
                 echoes[:, channel] *= _COUPLING[state][0]
             echoes[:, channel] += self._ringing[state]
         noise = _NOISE_LEVEL * self._rng.standard_normal(echoes.shape, np.float32)
-        low, high = converter_range(self._spec) or self._default_range()
+        low, high = self._spec.physical_clip or self._default_range()
         if self._echo.is_envelope:
             level = np.abs(echoes + noise) + _NOISE_LEVEL
             low = max(low, 0.0) if high > 0 else low

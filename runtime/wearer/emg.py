@@ -7,7 +7,7 @@ from runtime.units import conversion_factor
 from runtime.wearer.anatomy import MUSCLE_COUNT, Anatomy, sensor_angles_rad
 from runtime.wearer.body import Body
 from runtime.wearer.chance import Wander, generator
-from runtime.wearer.fit import Fit, converter_range
+from runtime.wearer.fit import Fit
 
 FULL_SCALE_UV = 2500.0  # what an amplifier of unknown gain is taken to fill its converter with
 
@@ -111,7 +111,7 @@ class EmgSensor:
         self._floating = Wander(rng, 1, (0.1, 1.0))
         depth_mm = np.concatenate([anatomy.depth_mm, np.full(spec.channels, 8.0)])
         self._noise = _ColouredNoise(_spectra(spec.rate_hz, depth_mm, spec.channels), rng)
-        self._range = converter_range(spec)
+        self._range = spec.physical_clip
         self._zero, self._per_uv = _amplifier(spec)
 
     def sample(self, times_ns: Times, fit: Fit) -> Array:
@@ -146,7 +146,7 @@ class EmgSensor:
 def _amplifier(spec: StreamSpec) -> tuple[float, float]:
     """(the value that 0 uV on the skin gives, what each uV adds), in the stream's unit."""
     per_uv = conversion_factor("uV", spec.unit)
-    limits = converter_range(spec)
+    limits = spec.physical_clip
     # A converter that cannot go below 0 V must have an amplifier and a bias in front of it.
     if limits and (per_uv is None or limits[0] >= 0):
         return (limits[0] + limits[1]) / 2, (limits[1] - limits[0]) / 2 / FULL_SCALE_UV

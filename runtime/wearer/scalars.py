@@ -9,7 +9,7 @@ from runtime.wearer.anatomy import Anatomy
 from runtime.wearer.body import Body
 from runtime.wearer.chance import generator
 from runtime.wearer.emg import Pickup
-from runtime.wearer.fit import Fit, converter_range
+from runtime.wearer.fit import Fit
 from runtime.wearer.patterns import is_load
 from runtime.wearer.tissue import Layers
 
@@ -55,7 +55,7 @@ class ScalarSensor:
     def _envelope(self, times_ns: Times, fit: Fit) -> Array:
         rms_uv = self._pickup.rms_uv(self._body.activation(times_ns), fit)
         rms_uv *= self._rng.lognormal(0, _ENVELOPE_RIPPLE, rms_uv.shape)
-        if limits := converter_range(self._spec):
+        if limits := self._spec.physical_clip:
             low, high = max(limits[0], 0.0), limits[1]
             per_uv = conversion_factor("uV", self._spec.unit)
             if per_uv is None or limits[0] >= 0:  # an amplified output, such as a MyoWare's
@@ -68,7 +68,7 @@ class ScalarSensor:
         for channel in range(self._spec.channels):
             if name := self._target_of(channel, list(followed)):
                 values[:, channel] = followed[name] * self._per("Nm" if is_load(name) else "deg")
-        limits = converter_range(self._spec)
+        limits = self._spec.physical_clip
         if limits and (self._spec.unit == "counts" or conversion_factor("V", self._spec.unit)):
             return limits[0] + (limits[1] - limits[0]) * (0.5 + values / _POTENTIOMETER_SPAN)
         return values

@@ -5,7 +5,6 @@ from pathlib import Path
 import msgspec
 
 from export.exporters.array_names import HEADER, SPAN_FIELDS, TIME_SUFFIX, array_names
-from export.exporters.values import physical_clip
 from export.importers.formats.variables import Variables, columns_of, text
 from export.importers.limits import read_as
 from export.importers.source import TIME_S, Column, Event, Source, Table, Use, array_reader
@@ -41,7 +40,7 @@ def read(path: Path, kind: str, variables: Variables) -> Source:
                     reader,
                     spec.rate_hz,
                     echo=spec.echo,
-                    clip=physical_clip(spec),
+                    clip=spec.physical_clip,
                 )
             )
         for start_s, end_s, label, trial in zip(

@@ -196,7 +196,7 @@ def test_the_first_half_of_a_trial_trains_and_shares_no_sample_with_the_second(t
 
 
 def test_only_the_middle_of_each_hold_is_scored_and_it_says_so():
-    keys = "classifier: {type: lda}\nprotocol: {skip_start_s: 1, skip_end_s: 1}"
+    keys = "classifier: {type: lda}\nprotocol: {trim_start_s: 1, trim_end_s: 1}"
     result = validated(prepared(made_up.gestures(labels=2, trials=2, hold=5 * RATE_HZ), keys))
     assert result.scores.decisions == pytest.approx(4 * 3 * RATE_HZ, abs=4)
     assert "without its first 1 s and its last 1 s" in result.method

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import echolimb
-from echolimb import Decoder, InputError
+from echolimb import Decoder, InputError, Recording
 from export.recipes.recipe import Recipe
 from export.training.estimators import Lda
 from runtime.calibration.calibrate import calibrate
 from runtime.features.settings import EmgSettings
-from tests.runtime.learning.ring import LABELS, gestures, sweep, trained, turned
+from tests.runtime.learning.ring import LABELS, gestures, sweep, sweep_signals, trained, turned
 
 
 @pytest.fixture(scope="module")
@@ -117,6 +117,29 @@ def test_a_sweep_that_teaches_less_than_training_did_is_refused(old_continuous):
     assert result.model is None
     assert f"{errors.new:.1%}" in result.refusal
     assert f"{errors.old:.1%}" in result.refusal
+
+
+def test_gestures_cued_during_a_sweep_do_not_change_how_it_is_held_back():
+    labels = [f"gesture {number}" for number in range(20)]
+
+    def recording(seed):
+        emg, _, angle = sweep_signals(seed, 15)
+        cued = np.repeat(labels, len(emg) // len(labels))
+        return Recording.from_arrays(
+            {"emg": emg}, rate_hz=500, labels=cued, targets={"angle": angle}
+        )
+
+    model = trained(recording(0)).model
+    assert calibrate(model, recording(1)).nrmse["angle"].new < 0.15
+
+
+def test_a_channel_that_has_died_since_training_is_named(old):
+    def dead(emg):
+        return emg * (np.arange(8) != 1)
+
+    result = calibrate(old, cues(change=dead))
+    assert result.faulty_channels == ("'emg' channel 2: flat",)
+    assert calibrate(result.model, cues(change=dead)).faulty_channels == ()
 
 
 def test_a_sweep_must_cover_the_range(old_continuous):

@@ -50,3 +50,13 @@ def test_labels_cue_gestures_even_where_targets_are_measured():
 def test_a_target_in_an_unusual_unit_needs_a_range():
     with pytest.raises(InputError, match="--range load=LOW:HIGH"):
         make_plan(Request(), [EMG, target("load", "V")])
+
+
+@pytest.mark.parametrize("trial_s", [2, 4, 5, 20])
+@pytest.mark.parametrize("ends", [(-40, 60), (-60, 40), (10, 80), (-80, -10)])
+def test_a_trace_reaches_both_ends_however_short_the_trial(ends, trial_s):
+    request = Request(ranges={"angle": ends}, trials=1, trial_s=trial_s)
+    (trace,) = make_plan(request, [EMG, target("angle", "deg")]).cues[0].traces
+    angles = [trace.at(time_s) for time_s in np.linspace(0, trial_s, 601)]
+    assert (min(angles), max(angles)) == pytest.approx(ends, abs=0.1)
+    assert angles[0] == pytest.approx(angles[-1]) == np.clip(0, *ends)
