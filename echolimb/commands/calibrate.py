@@ -23,6 +23,8 @@ def command(model: Path, recording: Path, output: Path, force: bool, as_json: bo
         result = api.calibrate(model, recording, output, overwrite=force, progress=progress)
     if result.ignored:
         warn(f"the model has no {', '.join(result.ignored)}; to add a gesture, train again.")
+    for fault in result.faulty_channels:
+        warn(f"{fault}, and the new model takes that as usual. Mend it, and calibrate again.")
     if as_json:
         print_json({**vars(result), "model": str(output) if result.model else None})
     elif result.model:

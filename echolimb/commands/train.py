@@ -39,6 +39,7 @@ def command(
         result = api.train(recordings, output, recipe=recipe, jobs=jobs, progress=progress)
     card, validation = result.model.card, result.cross_validation
     notes = list(validation.warnings if validation else ())
+    notes += [f"{fault}, and the model takes that as usual." for fault in result.faulty_channels]
     if card.labels and REST not in map(label_key, card.labels):
         notes.append(
             f"No label is '{REST}', so a relaxed arm will be taken for some gesture. Record rest"

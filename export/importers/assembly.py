@@ -11,6 +11,7 @@ import numpy as np
 
 from export.importers.clock import MAX_DURATION_S, RATE_TOLERANCE
 from export.importers.labels import flatten
+from export.importers.names import fold
 from export.importers.report import StreamReport
 from export.importers.source import Event
 from export.importers.staging import Track
@@ -43,7 +44,7 @@ class Timeline:
     ) -> None:
         """`events` come in lists, each with the time it counts from. `under` is the label and
         trial that hold wherever the events give none."""
-        self._check_streams(tracks)
+        self._check_streams(tracks, notes)
         zero_s = min(track.clock.start_s for track in tracks)
 
         if not self.tracks:
@@ -85,7 +86,7 @@ class Timeline:
             notes.append("The events' times were counted from the first sample.")
         self.spans = flatten(self.spans + _spans(events, from_s, 0, self.end_ns, notes))
 
-    def _check_streams(self, tracks: Sequence[Track]) -> None:
+    def _check_streams(self, tracks: Sequence[Track], notes: list[str]) -> None:
         if not self.tracks:
             return
         firsts = {name: placed[0][1] for name, placed in self.tracks.items()}
@@ -107,6 +108,12 @@ class Timeline:
                 raise InputError(
                     f"'{track.plan.name}' is {_spec([track]).describe()} in {track.origin}, but"
                     f" {_spec([first]).describe()} in {first.origin}. Import them separately."
+                )
+            own, usual = ({*map(fold, each.plan.channel_names)} for each in (track, first))
+            if own and usual and own != usual:
+                notes.append(
+                    f"The files name the channels of '{track.plan.name}' differently, so these"
+                    " were joined by their order."
                 )
 
     def specs(self) -> tuple[StreamSpec, ...]:

@@ -13,6 +13,7 @@ from export.importers.events import read_events
 from export.importers.formats import open_source
 from export.importers.labels import finish_spans
 from export.importers.map_file import ImportMap, load_map, map_beside, with_keys
+from export.importers.names import is_emg
 from export.importers.plan import default_stream_names, plan_streams
 from export.importers.report import ImportReport
 from export.importers.source import Event
@@ -131,10 +132,13 @@ class _Import:
         sources = [open_source(path, self.how) for path in take.paths]
         plan = plan_streams([table for source in sources for table in source.tables], self.how)
         if not any(table.streams for table in plan.tables):
+            others = list(dict.fromkeys(plan.left_out))[:12]
             raise InputError(
                 f"No column of {take.paths[0]} is named as sEMG or A-mode (it has"
-                f" {', '.join(plan.left_out[:12]) or 'no others'}). Add --emg COLUMNS,"
+                f" {', '.join(others) or 'no others'}). Add --emg COLUMNS,"
                 " --amode COLUMNS or --signal COLUMN."
+                + " An array of sEMG must be samples by channels."
+                * any(map(is_emg, others))
             )
         used = [t for t in plan.tables if t.streams or t.label is not None or t.trial is not None]
         untimed = [t for t in used if t.time is None and t.table.rate_hz is None]

@@ -82,6 +82,13 @@ class Runs:
     def is_used(self) -> bool:
         return any(map(any, self._values))
 
+    @property
+    def are_markers(self) -> bool:
+        """Whether most rows have no label, and no label lasts longer than a row."""
+        runs = zip(itertools.pairwise([*self.starts, self._count]), self._values, strict=True)
+        lengths = [end - start for (start, end), (label, _) in runs if label]
+        return set(lengths) == {1} and 2 * len(lengths) < self._count
+
     def events(self, edges_s: Array) -> list[Event]:
         """`edges_s` holds the time of each start, then the table's end."""
         pairs = zip(itertools.pairwise(edges_s.tolist()), self._values, strict=True)
@@ -138,6 +145,10 @@ def finish_spans(
         names[label] = spelling.setdefault(_spelling_key(new), new)
         if names[label] != new:
             notes.append(f"The label '{new}' was taken to be '{names[label]}'.")
+    found = {_key(label): label for label in lengths_ns if label}
+    unused = [old for old in new_names if _key(old) not in found]
+    if unused and found.keys() - set(map(_key, new_names)):  # else it is only a part of the set
+        notes.append(f"The map renames labels that were not found: {', '.join(unused)}.")
     spans = flatten([replace(span, label=names[span.label]) for span in spans])
     _check_known("label", [*rules.keep_labels, *rules.first_per_trial], [s.label for s in spans])
     _check_known("trial", rules.keep_trials, [span.trial for span in spans])

@@ -28,6 +28,7 @@ _LABEL = re.compile(r"labels?")
 _TRIAL = re.compile(r"trials?")
 _EMG = re.compile(r"s?_?emg")
 _AMODE = re.compile(r"a_?mode")
+_BESIDE_SIGNAL = re.compile(r"time|label|name|class|trial")
 _RANGE = re.compile(r"(.*?)\[?(\d{1,9})(?:\s*(?:-|\.\.|:)\s*(\d{1,9}))?\]?")
 
 _MOST_SUGGESTED = 20
@@ -78,6 +79,11 @@ def is_emg(name: str) -> bool:
 
 def is_amode(name: str) -> bool:
     return bool(_AMODE.match(fold(name)))
+
+
+def is_beside_signal(name: str) -> bool:
+    """Such as `emg_time`, which begins like a channel and is not one."""
+    return bool(_BESIDE_SIGNAL.search(fold(name)))
 
 
 def select(tables: Sequence[Table], selectors: Sequence[str]) -> list[Place]:

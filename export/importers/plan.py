@@ -57,7 +57,7 @@ def plan_streams(tables: Sequence[Table], how: ImportMap) -> Plan:
     plans = {table: TablePlan(table, None, None, None) for table in tables}
     claimed: set[Place] = set()
     notes: list[str] = []
-    wanted = _named_streams(tables, how)
+    wanted = _without_answers(_named_streams(tables, how), tables, how, notes)
     for _, places, _ in wanted:
         claimed.update(places)
     for key, selector, fits in (
@@ -139,6 +139,35 @@ def _named_streams(tables: Sequence[Table], how: ImportMap) -> _Wanted:
     return wanted
 
 
+def _without_answers(
+    wanted: _Wanted, tables: Sequence[Table], how: ImportMap, notes: list[str]
+) -> _Wanted:
+    """A pattern or range can catch the label or a target, and a model would then just read it."""
+    answers = {
+        place for _, places, details in wanted if details.role == "target" for place in places
+    }
+    chosen = {"time": how.time_column, "label": how.label_column, "trial": how.trial_column}
+    for key, selector in chosen.items():
+        answers.update(
+            names.select(tables, [selector])
+            if selector
+            else ((t, i) for t in tables for i, c in enumerate(t.columns) if c.name.lower() == key)
+        )
+    kept: _Wanted = []
+    for name, places, details in wanted:
+        caught = [place for place in places if place in answers and details.role == "signal"]
+        titles = ", ".join(table.title(index) for table, index in caught)
+        if len(caught) == len(places):
+            raise InputError(
+                f"'{name}' would be a signal made of {titles}, which is the time, the label, the"
+                " trial or a target. Choose other columns for it."
+            )
+        if caught:
+            notes.append(f"'{name}' does without {titles}, which is no signal.")
+        kept.append((name, [place for place in places if place not in caught], details))
+    return kept
+
+
 def _kind(name: str, details: StreamMap) -> StreamKind:
     if details.kind:
         return details.kind
@@ -213,6 +242,8 @@ def _by_number(places: list[Place]) -> list[Place]:
 
 
 def _use_by_name(name: str) -> Use:
+    if names.is_beside_signal(name):
+        return LEFT_OUT
     return EMG if names.is_emg(name) else AMODE if names.is_amode(name) else LEFT_OUT
 
 

@@ -60,6 +60,11 @@ def stage_table(
         shared = _table_clock(plan, how, parsed, rate_hz, staged.notes)
         edges_s = shared.at_rows([*parsed.runs.starts, staged.rows]) / NS_PER_S
         staged.events, staged.events_from_s = parsed.runs.events(edges_s), shared.start_s
+    if parsed.runs.are_markers:
+        staged.notes.append(
+            "Each label stands in one row, and so lasts for one sample. If they mark when gestures"
+            " begin, fill the column down, or give them with --events."
+        )
     fills = how.no_value is not None and how.no_value.fill == "interpolate"
     for stream, values in zip(plan.streams, parsed.values, strict=True):
         own = _borrowed_clock(stream, parsed.counts, how, values) if stream.times else shared
@@ -143,8 +148,9 @@ def _table_clock(
 def _no_rate(table: Table) -> InputError:
     rising = [index + 1 for index, column in enumerate(table.columns) if column.only_rises]
     hint = f", or --time-column {rising[0]} if that column is the time" if rising else ""
+    what = f": '{variable}'" if (variable := table.columns[0].variable) else ""
     return InputError(
-        f"{table.origin} has no time column and does not state its rate. Add --rate HZ{hint}."
+        f"{table.origin}{what} has no time column and does not state its rate. Add --rate HZ{hint}."
     )
 
 

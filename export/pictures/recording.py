@@ -72,7 +72,7 @@ def _draw(
     if not window_s[0] + 1e-6 < window_s[1]:
         raise InputError(
             f"There is nothing to draw from {start_s:g} s on: {recording.name} lasts"
-            f" {recording.duration_s:g} s. Check --start and --end."
+            f" {recording.duration_s:g} s. Check --from and --to."
         )
     first_ns, last_ns = (recording.summary.start_ns + round(at * NS_PER_S) for at in window_s)
     shown = sorted(specs, key=lambda spec: spec.role == "aux")[:_MOST_STREAMS]

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from firmware_bridge.errors import InputError
 from runtime.progress import Progress
 
 T = TypeVar("T")
@@ -20,8 +19,6 @@ def in_parallel(
     progress: Progress,
 ) -> list[T]:
     """The results in order. `jobs` is joblib's n_jobs; None leaves it to `parallel_config`."""
-    if jobs == 0:
-        raise InputError("There must be at least one job. Give a number, or -1 for one a core.")
     progress(stage, 0.0)
     one_by_one = get_active_backend()[0].supports_return_generator
     run = Parallel(n_jobs=jobs, return_as="generator" if one_by_one else "list")

@@ -102,7 +102,7 @@ def _columns(name: str, rows: Array) -> list[Column]:
     if not name or names.is_amode(_last(name)):
         return columns_of(name or "amode", rows, AMODE)
     is_emg = names.is_emg(_last(name)) and rows.ndim < 3 and rows.dtype.kind in "iuf"
-    is_beside = any(word in names.fold(name) for word in ("time", "label", "name"))
+    is_beside = names.is_beside_signal(_last(name))
     return columns_of(
         name, rows, EMG if is_emg and not is_beside else LEFT_OUT if names.is_emg(name) else None
     )

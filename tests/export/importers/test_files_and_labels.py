@@ -197,3 +197,37 @@ def test_progress_rises_to_the_end(write, imported):
     )
     assert shares == sorted(shares)
     assert shares[0] == 0 and 0.99 < shares[-1] <= 1
+
+
+@pytest.mark.parametrize(
+    ("heading", "keys"),
+    [
+        ("time,c1,c2,force", {"emg": ["2-4"], "targets": ["force"]}),
+        ("time,c1,c2,cue", {"emg": ["c*"], "label_column": "cue"}),
+        ("Time,c1,c2,Label", {"emg": ["*"]}),
+        ("time,emg1,emg2,emg_label", {}),
+        ("emg_time,emg1,emg2,label", {"rate_hz": 100}),
+    ],
+)
+def test_no_time_label_or_target_becomes_a_channel(write, imported, heading, keys):
+    recording = imported(write("a.csv", f"{heading}\n0,5,6,1\n0.01,7,8,1\n"), **keys)
+    assert recording.read("emg")[1].tolist() == [[5, 6], [7, 8]]
+    assert "does without" in recording.notes or recording.report.left_out
+
+
+def test_a_signal_that_is_only_the_target_is_refused(write, imported):
+    with pytest.raises(InputError, match="'emg' would be a signal made of force"):
+        imported(write("a.csv", emg_table(heading="time,force")), emg=["2"], targets=["force"])
+
+
+@pytest.mark.parametrize(
+    ("tables", "keys", "note"),
+    [
+        (["emg1,label\n1,rest\n2,\n3,\n4,open\n5,\n6,\n"], {}, "lasts for one sample"),
+        (["emg1,label\n1,rest\n2,rest\n"], {"labels": {"rset": "x"}}, "not found: rset"),
+        (["emg_a,emg_b\n1,2\n", "emg_b,emg_c\n1,2\n"], {}, "joined by their order"),
+    ],
+)
+def test_a_likely_mistake_gets_a_note(write, imported, tables, keys, note):
+    paths = [write(f"{number}.csv", text) for number, text in enumerate(tables)]
+    assert note in imported(*paths, rate_hz=100, **keys).notes
