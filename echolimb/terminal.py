@@ -1,6 +1,7 @@
 """What every command shares: --json, --force, its text and its progress bar."""
 
 import contextlib
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +10,7 @@ from pathlib import Path
 import click
 import msgspec
 
-from runtime.progress import Progress, no_progress
+from runtime.progress import PARENT_WATCHES, Progress, no_progress, tell_parent
 
 PATH = click.Path(path_type=Path)
 
@@ -52,7 +53,7 @@ def print_table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 def progress_bar() -> Iterator[Progress]:
     """Draws on stderr, and only if that is a terminal."""
     if not sys.stderr.isatty():
-        yield no_progress
+        yield tell_parent if PARENT_WATCHES in os.environ else no_progress
         return
     from rich import progress
     from rich.console import Console
