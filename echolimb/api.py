@@ -241,3 +241,5 @@ def _check_model_output(path: Path) -> None:
     check_output(path, overwrite=True)
     if path.exists() and path.stat().st_size and file_kind(path) != "model":
         raise InputError(f"{path} exists and is not a model. Choose another name for the model.")
+    if path.suffix.casefold() == ".mcap":
+        raise InputError(f"{path} is named as a recording is. End a model's name in .onnx.")

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
 from echolimb.terminal import PATH
+from firmware_bridge.errors import InputError
 
 _MOST_JOBS = 256
 
@@ -29,6 +31,13 @@ class Number(click.types.FloatParamType):
         if not self._low <= number <= self._high:
             self.fail(f"give a number from {self._low:.10g} to {self._high:.10g}.", param, ctx)
         return number
+
+
+def refuse_replacing(output: Path | None, *inputs: Path | str | None) -> None:
+    """Not even with --force."""
+    for path in map(Path, filter(None, inputs)):
+        if output and output.exists() and path.exists() and output.samefile(path):
+            raise InputError(f"{output} is an input of this command. Choose another name for -o.")
 
 
 def _check_jobs(_: click.Context, __: click.Parameter, jobs: int | None) -> int | None:
@@ -66,7 +75,12 @@ junit_option = click.option(
     "--junit", metavar="FILE.xml", type=PATH, help="Write the results as JUnit XML."
 )
 from_option = click.option(
-    "--from", "from_s", metavar="SECONDS", type=float, default=0.0, help="Begin this far in."
+    "--from",
+    "from_s",
+    metavar="SECONDS",
+    type=click.FloatRange(0),
+    default=0.0,
+    help="Begin this far in.",
 )
 to_option = click.option("--to", "to_s", metavar="SECONDS", type=float, help="End this far in.")
 stream_option = click.option(

@@ -77,7 +77,11 @@ _MOST_CHARACTERS = 220
 )
 @click.option("--amode", metavar="COLUMNS", multiple=True, help="The columns of an A-mode line.")
 @click.option(
-    "--lines", "channels", type=click.IntRange(min=1), help="A-mode lines side by side in a row."
+    "--lines",
+    "channels",
+    metavar="N",
+    type=click.IntRange(min=1),
+    help="A-mode lines side by side in a row.",
 )
 @click.option("--sampling-hz", metavar="HZ", type=_POSITIVE, help="Along an A-mode line.")
 @click.option(
@@ -103,16 +107,16 @@ _MOST_CHARACTERS = 220
     help="Unlabel this share at each end of each span.",
 )
 @click.option(
-    "--trim-start",
+    "--trim-start-s",
     "trim_start_s",
-    metavar="S",
+    metavar="SECONDS",
     type=click.FloatRange(min=0),
     help="Unlabel the first seconds of each span.",
 )
 @click.option(
-    "--trim-end",
+    "--trim-end-s",
     "trim_end_s",
-    metavar="S",
+    metavar="SECONDS",
     type=click.FloatRange(min=0),
     help="Unlabel the last seconds of each span.",
 )

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from echolimb.options import RIG_HELP, seed_option
+from echolimb.options import RIG_HELP, refuse_replacing, seed_option
 from echolimb.terminal import PATH, force_option, json_option, print_json, say, warn
 from firmware_bridge.errors import DeviceError, InputError
 
@@ -84,6 +84,7 @@ def command(
     from runtime.rig.file import load_rig
     from runtime.wearer.wearer import VirtualWearer
 
+    refuse_replacing(output, rig)
     loaded = load_rig(rig)
     playback = open_playback(source, loaded, emulate, output) if source else None
     if playback and duration is None:

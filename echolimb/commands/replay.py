@@ -3,7 +3,14 @@ from pathlib import Path
 
 import click
 
-from echolimb.options import RIG_HELP, Number, from_option, model_option, to_option
+from echolimb.options import (
+    RIG_HELP,
+    Number,
+    from_option,
+    model_option,
+    refuse_replacing,
+    to_option,
+)
 from echolimb.terminal import (
     PATH,
     force_option,
@@ -80,7 +87,7 @@ def command(
     from runtime.rig.file import load_rig
 
     _refuse_clashes(click.get_current_context())
-    _refuse_replacing(output, recording, model)
+    refuse_replacing(output, recording, model, against, rig)
     injected = [parse_fault(spec) for spec in faults]
     opened, decoder = Recording.open(recording), Decoder.load(model)
     if from_s or to_s is not None:
@@ -119,11 +126,6 @@ def _refuse_clashes(context: click.Context) -> None:
         for other in others:
             if context.params[name] and context.params[other]:
                 raise InputError(f"{flags[name]} cannot be used with {flags[other]}. Remove one.")
-
-
-def _refuse_replacing(output: Path | None, *inputs: Path) -> None:
-    if output and output.exists() and any(p.exists() and output.samefile(p) for p in inputs):
-        raise InputError(f"{output} is an input of this replay. Choose another name.")
 
 
 def _confirm(actuators: str, duration_s: float) -> None:

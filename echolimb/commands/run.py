@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from echolimb.options import RIG_HELP, Number, model_option
+from echolimb.options import RIG_HELP, Number, model_option, refuse_replacing
 from echolimb.terminal import PATH, force_option, json_option, print_json, say, warn
 from runtime.loop.real_time import use_one_blas_thread
 
@@ -64,6 +64,7 @@ def command(
 
     if for_console:
         end_with_stdin()
+    refuse_replacing(output, model, rig)
     loaded = load_rig(rig)
     decoder = Decoder.load(model)
     actor = Actor(decoder.model.card)

@@ -10,6 +10,7 @@ import numpy as np
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array
 from runtime.features.layout import Layout
+from runtime.files.kinds import file_kind
 from runtime.files.text import read_limited
 from runtime.learning.statistics import Statistics
 from runtime.model import protobuf
@@ -43,6 +44,8 @@ class Model:
 
     @classmethod
     def load(cls, path: Path) -> "Model":
+        if path.is_file() and file_kind(path) == "recording":
+            raise InputError(f"{path} is a recording, not a model. Check the arguments' order.")
         return cls(read_limited(path, MAX_MODEL_BYTES, "model"), str(path))
 
     def predict(self, features: Array) -> Array:

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from firmware_bridge.errors import InputError, suggest
 from firmware_bridge.streams import NS_PER_S, Array, Block, StreamSpec
 from runtime.files.atomic import atomic_output
+from runtime.files.kinds import file_kind
 from runtime.files.text import open_input
 from runtime.recording.block_codec import decode_block
 from runtime.recording.contents import (
@@ -57,6 +58,8 @@ class Recording:
 
     @classmethod
     def open(cls, path: str | Path) -> Self:
+        if file_kind(Path(path)) == "model":
+            raise InputError(f"{path} is a model, not a recording. Check the arguments' order.")
         return cls(Path(path))
 
     @classmethod
