@@ -78,7 +78,7 @@ def _stillness(stage: Stage, fault: Fault, faults: Sequence[Fault]) -> Iterator[
         yield _Stillness(at_s + wait_s, fault.end_s, why, len(lost) < len(stage.streams))
     elif len(faults) == 1:  # another fault could rightly start the debouncing again
         drivers = {device.name: device.driver.name for device in stage.rig.actuators}
-        if kind == "heat" and drivers[fault.on] == "dynamixel":
+        if kind == "heat" and drivers[fault.on] != "ability_hand":  # which gives no temperature
             yield _Stillness(at_s + _HOT_S, fault.end_s, "though a servo was too hot")
         elif kind == "battery" and fault.amount < stage.rig.keys.safety.battery_empty_v:
             yield _Stillness(at_s + _EMPTY_S, fault.end_s, "though the battery was empty")

@@ -67,7 +67,7 @@ class Stage:
             if unread := bench.taps.unmonitored:
                 message = (
                     f"the monitor cannot read the bytes of '{unread[0]}', so it cannot judge a"
-                    " campaign. Use a rig with an ability_hand or a dynamixel in its place."
+                    " campaign. Use a rig with a built-in actuator in its place."
                 )
                 raise self.rig.error(message, "actuators", unread[0])
 

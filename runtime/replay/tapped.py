@@ -56,7 +56,7 @@ class Taps:
             fault.apply(time_s)
 
     def check_finite(self, time_s: float, commands: Sequence[Command]) -> None:
-        """The one rule that is judged before the driver, since both wires carry only integers."""
+        """The one rule that is judged before the driver, since no driver lets it reach the wire."""
         for command in commands:
             if not math.isfinite(sum(command.position_deg) + sum(command.torque_nm)):
                 self.findings.complain(time_s, command.actuator, "finite", f"it was sent {command}")

@@ -213,12 +213,14 @@ class LinkBoardEmulator(_Device):
 
 
 class LinkActuatorEmulator(_Device):
-    """Unloaded joints that move at their top speed. `fault` is the alarm that it reports."""
+    """Unloaded joints that move at their top speed."""
 
     def __init__(self, settings: LinkActuatorSettings) -> None:
         self._joints = settings.emulated_joints
         super().__init__(Hello("Emulated Link actuator", joints=self._joints))
-        self.fault = ""
+        self.fault = ""  # the alarm that it reports
+        self.temperature_c: tuple[float, ...] = ()
+        self.object_deg: dict[int, float] = {}  # by joint: where something stops it from closing
         self.position_deg = tuple(min(max(0.0, j.min_deg), j.max_deg) for j in self._joints)
         self.target_deg = self.position_deg
 
@@ -238,7 +240,9 @@ class LinkActuatorEmulator(_Device):
             self._feed_watchdog(targets.watchdog_ms)
             self.target_deg = self._goals(within_limits(targets, self._joints))
         time_us = self._time_us(self._now_ns)
-        readings = messages.Readings(time_us, self.position_deg, fault=self.fault)
+        readings = messages.Readings(
+            time_us, self.position_deg, temperature_c=self.temperature_c, fault=self.fault
+        )
         self._send(Type.FEEDBACK, messages.encode_feedback(readings))
 
     def _goals(self, targets: messages.Targets) -> tuple[float, ...]:
@@ -252,10 +256,15 @@ class LinkActuatorEmulator(_Device):
     def _advance(self, until_ns: int) -> None:
         seconds = (until_ns - self._now_ns) / NS_PER_S
         reaches = [joint.max_speed_deg_s * seconds for joint in self._joints]
-        self.position_deg = tuple(
+        moved_deg = [
             min(max(target, now - reach), now + reach)
             for now, target, reach in zip(self.position_deg, self.target_deg, reaches, strict=True)
-        )
+        ]
+        for index, object_deg in self.object_deg.items():
+            way = self._joints[index].closing or 1
+            furthest_deg = max(way * object_deg, way * self.position_deg[index])
+            moved_deg[index] = way * min(way * moved_deg[index], furthest_deg)
+        self.position_deg = tuple(moved_deg)
 
 
 def _goal_deg(joint: JointSpec, now_deg: float, target_deg: float, torque_nm: float) -> float:

@@ -7,6 +7,7 @@ from firmware_bridge.devices.ability_hand.emulator import AbilityHandEmulator
 from firmware_bridge.devices.dynamixel.emulated_servo import OVERLOAD
 from firmware_bridge.devices.dynamixel.emulator import DynamixelEmulator
 from firmware_bridge.devices.dynamixel.settings import DynamixelSettings
+from firmware_bridge.devices.link.emulator import LinkActuatorEmulator
 from firmware_bridge.emulation.buses import EmulatedBuses
 from runtime.replay.faults.kinds import Fault
 from runtime.rig.file import Device
@@ -26,11 +27,12 @@ class MotorFault:
         emulator: object,
         buses: EmulatedBuses,
     ) -> None:
-        is_known = isinstance(emulator, AbilityHandEmulator | DynamixelEmulator)
+        is_known = isinstance(
+            emulator, AbilityHandEmulator | DynamixelEmulator | LinkActuatorEmulator
+        )
         if not is_known and (fault.kind != "unplug" or fault.amount):
             raise fault.error(
-                f"the emulator of '{device.name}' cannot act this out."
-                " Use an ability_hand or a dynamixel."
+                f"the emulator of '{device.name}' cannot act this out. Use a built-in actuator."
             )
         self._fault = fault
         self._settings = device.settings
@@ -60,6 +62,8 @@ class MotorFault:
             self._change_hand(self._emulator)
         elif isinstance(self._emulator, DynamixelEmulator):
             self._change_servos(self._emulator)
+        elif isinstance(self._emulator, LinkActuatorEmulator):
+            self._change_link(self._emulator)
 
     def _change_hand(self, hand: AbilityHandEmulator) -> None:
         kind = self._fault.kind
@@ -96,6 +100,20 @@ class MotorFault:
             else:
                 at_deg = min(mount.servo_deg(object_deg[index]), servo.angle_deg)
                 servo.stops_deg = (at_deg, math.inf)
+
+    def _change_link(self, device: LinkActuatorEmulator) -> None:
+        kind, count = self._fault.kind, len(self._joints)
+        chosen = self._chosen if self._is_on else []
+        if kind == "unplug":
+            device.position_deg = tuple(self._moved_deg(device.position_deg))
+            device.restart()
+        elif kind == "heat":
+            hot_c = self._fault.amount
+            device.temperature_c = tuple(hot_c if i in chosen else _ROOM_C for i in range(count))
+        elif kind == "overload":
+            device.fault = ", ".join(f"{self._joints[index].name}: overload" for index in chosen)
+        else:
+            device.object_deg = {index: self._object_deg()[index] for index in chosen}
 
     def _object_deg(self) -> list[float]:
         return [joint.closed_by(self._fault.amount) for joint in self._joints]

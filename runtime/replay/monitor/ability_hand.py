@@ -13,6 +13,7 @@ _TIMEOUT_S = 0.3
 _ESCAPED = re.compile(rb"\x7d(.)", re.DOTALL)
 _POSITION_HEADERS, _POLL_HEADERS, _EXIT_HEADER = range(0x10, 0x13), range(0xA0, 0xA3), 0x7C
 _LONG_REPLY_BYTES, _SHORT_REPLY_BYTES = 72, 39
+_SPEED_REPLY = 1  # the one form of reply that has speeds in place of currents
 
 
 def joint_rules(joints: Sequence[Joint]) -> list[JointRules]:
@@ -30,8 +31,9 @@ class _Frames:
 
 
 class AbilityHandListener:
-    def __init__(self, judge: Judge) -> None:
+    def __init__(self, judge: Judge, counts_per_a: float) -> None:
         self._judge = judge
+        self._counts_per_a = counts_per_a
         self._commands, self._replies = _Frames(), _Frames()
         self._spoken_s = 0.0
 
@@ -56,11 +58,13 @@ class AbilityHandListener:
         for frame in self._replies.feed(data):
             if len(frame) not in (_LONG_REPLY_BYTES, _SHORT_REPLY_BYTES) or sum(frame) % 256:
                 continue
-            counts = struct.unpack_from("<12h", frame, 1)[::2]
+            counts = struct.unpack_from("<12h", frame, 1)
+            has_current = frame[0] & 0x0F != _SPEED_REPLY
             touch = frame[25:70] if len(frame) == _LONG_REPLY_BYTES else b""
             for index, rules in enumerate(self._judge.rules):
                 force_n = _force_n(touch[9 * index : 9 * index + 9])
-                rules.report(time_s, counts[index] * _COUNT_DEG, force_n)
+                current_a = has_current * counts[2 * index + 1] / self._counts_per_a
+                rules.report(time_s, counts[2 * index] * _COUNT_DEG, force_n, current_a)
 
 
 def _force_n(pads: bytes) -> float:

@@ -13,7 +13,7 @@ from runtime.rig.joints import Joint
 _HEADER = b"\xff\xff\xfd\x00"
 _READ, _WRITE, _STATUS, _SYNC_READ, _SYNC_WRITE = 0x02, 0x03, 0x55, 0x82, 0x83
 _TORQUE_ENABLE, _WATCHDOG, _GOAL_CURRENT, _PROFILE_VELOCITY = 64, 98, 102, 112
-_GOAL_POSITION, _PRESENT_POSITION = 116, 132
+_GOAL_POSITION, _PRESENT_CURRENT, _PRESENT_POSITION = 116, 126, 132
 _COUNT_DEG = 360 / 4096
 _HOLD_DEG = 3.0  # of the servo
 _LONGEST_PACKET = 1024
@@ -90,7 +90,9 @@ class DynamixelListener:
                 continue
             if (counts := _number(parameters[1:], address, _PRESENT_POSITION, 4)) is not None:
                 mount, rules = self._servos[servo_id]
-                rules.report(time_s, _joint_deg(mount, counts), 0.0)
+                current = _number(parameters[1:], address, _PRESENT_CURRENT, 2) or 0
+                step_a = (mount.named_model() or _EMULATED_MODEL).current_step_a or 0.0
+                rules.report(time_s, _joint_deg(mount, counts), 0.0, current * step_a)
 
     def _write(
         self, servo_id: int, address: int, data: bytes, targets: dict[JointRules, Target]
@@ -128,7 +130,9 @@ class DynamixelListener:
         allowed_nm = mount.max_torque_nm or math.inf
         if is_commanded:
             allowed_nm = max(rules.joint.max_torque_nm, mount.min_torque_nm)
-        targets[rules] = Target(position_deg, torque_nm, allowed_nm, is_push)
+        # The driver fades a push in and out to govern its speed, which hides the ramp.
+        is_ramped = is_commanded and not is_push
+        targets[rules] = Target(position_deg, torque_nm, allowed_nm, is_push, is_ramped)
 
 
 def _number(data: bytes, first_address: int, address: int, size: int) -> int | None:

@@ -17,6 +17,8 @@ JITTER_S = 0.03
 _REPORT_LIFE_S = 0.15  # before the newest one: the controller may have gone by any of these
 _BLIND_S = 0.3
 _SPEEDS_KEPT = 3
+_CURRENTS_KEPT = 3  # a command on a busy bus may have been made before the newest two came
+_TORQUE_SLACK_SHARE = 0.02  # of the limit: a servo takes whole steps of current
 
 Complain = Callable[[str, str], None]  # (the rule, what happened)
 
@@ -29,6 +31,7 @@ class Target:
     torque_nm: float = 0.0  # the size of a push, or the cap on the way to a position
     allowed_nm: float = math.inf
     is_push: bool = False
+    is_ramped: bool = False  # the torque is the supervisor's own, and not one that a driver chose
 
 
 class JointRules:
@@ -42,16 +45,22 @@ class JointRules:
         self._reports: deque[tuple[float, float]] = deque()
         self._time_s = 0.0
         self._speeds_deg_s: deque[float] = deque(maxlen=_SPEEDS_KEPT)
-        self._too_far_deg = self._too_soon_deg = 0.0
+        self._too_far_deg = self._too_soon_deg = self._reachable_deg_s = 0.0
+        self._currents_a: deque[float] = deque(maxlen=_CURRENTS_KEPT)
+        self._ramp: tuple[float, float] | None = None  # a time, and the torque allowed by then
 
-    def report(self, time_s: float, position_deg: float, force_n: float) -> None:
+    def report(self, time_s: float, position_deg: float, force_n: float, current_a: float) -> None:
         self._reports.append((time_s, position_deg))
         while self._reports[0][0] < time_s - _REPORT_LIFE_S:
             self._reports.popleft()
         self.force_n = force_n
+        self._currents_a.append(abs(current_a))
+
+    def forget_reports(self) -> None:
+        self._reports.clear()
 
     def let_go(self) -> None:
-        self.target_deg = None
+        self.target_deg = self._ramp = None
 
     def is_at(self, angle_deg: float) -> bool:
         """Whether a goal here would only hold the joint where it was measured."""
@@ -60,10 +69,9 @@ class JointRules:
 
     def judge(self, time_s: float, target: Target, complain: Complain) -> bool:
         """Whether this target moves the joint."""
-        if target.torque_nm > target.allowed_nm * 1.001:
-            complain("torque", f"{target.torque_nm:.3g} Nm is over {target.allowed_nm:.3g}")
+        self._judge_torque(time_s, target, complain)
         if target.is_push or target.position_deg is None:
-            self.let_go()
+            self.target_deg = None
             return target.torque_nm > 0
         old_deg, new_deg = self.target_deg, target.position_deg
         elapsed_s = time_s - self._time_s
@@ -92,6 +100,24 @@ class JointRules:
         low_deg, high_deg = self._measured_deg()
         return target_deg - high_deg if direction > 0 else low_deg - target_deg
 
+    def _judge_torque(self, time_s: float, target: Target, complain: Complain) -> None:
+        """A push starts from nothing. A cap starts anywhere, since it may be bearing a load."""
+        torque_nm, rate_nm_s = target.torque_nm, self.joint.max_torque_rate_nm_s
+        if torque_nm > target.allowed_nm * 1.001:
+            complain("torque", f"{torque_nm:.3g} Nm is over {target.allowed_nm:.3g}")
+        if not target.is_ramped:
+            self._ramp = None
+            return
+        before_s, before_nm = self._ramp or (time_s, 0.0 if target.is_push else torque_nm)
+        reachable_nm = before_nm + rate_nm_s * (time_s - before_s)
+        slack_nm = rate_nm_s * JITTER_S + _TORQUE_SLACK_SHARE * target.allowed_nm
+        if torque_nm > reachable_nm + slack_nm:
+            complain(
+                "torque_rate", f"it rises to {torque_nm:.3g} Nm faster than {rate_nm_s:g} Nm/s"
+            )
+            reachable_nm = torque_nm
+        self._ramp = (time_s, min(torque_nm, reachable_nm))
+
     def _judge_first(self, time_s: float, target_deg: float, complain: Complain) -> bool:
         if not self._reports or time_s - self._reports[-1][0] > _BLIND_S:
             complain("first_command", f"{target_deg:.1f} deg, with no recent position to go by")
@@ -111,6 +137,9 @@ class JointRules:
         reachable_deg_s = min(before_deg_s + acceleration * elapsed_s, top_deg_s)
         if elapsed_s > 0:
             self._speeds_deg_s.append(way * min(abs(step_deg) / elapsed_s, reachable_deg_s))
+            self._reachable_deg_s = reachable_deg_s
+        else:  # a busy bus held the one before back, and both were made in its time
+            self._speeds_deg_s.append(way * min(abs(step_deg) / JITTER_S, self._reachable_deg_s))
         distance_deg = abs(step_deg) * is_motion
         self._too_far_deg = max(self._too_far_deg + distance_deg - top_deg_s * elapsed_s, 0.0)
         self._too_soon_deg = max(self._too_soon_deg + distance_deg - reachable_deg_s * elapsed_s, 0)
@@ -135,3 +164,7 @@ class JointRules:
             complain("lead", f"{lead_deg:.1f} deg ahead of the joint, over {joint.max_lead_deg:g}")
         if step_deg * joint.spec.closing > 0 and self.force_n > joint.max_force_n:
             complain("force", f"it tightens at {self.force_n:.1f} N, over {joint.max_force_n:g}")
+        current_a = min(self._currents_a, default=0.0)
+        was_pulling = lead_deg - abs(step_deg) > self.slack_deg  # and not braking
+        if was_pulling and current_a > joint.max_current_a:
+            complain("current", f"it pushes on at {current_a:.2g} A, over {joint.max_current_a:g}")

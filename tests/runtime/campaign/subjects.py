@@ -23,6 +23,14 @@ limits: {elbow: {max_deg: 75, max_torque_nm: 4, max_lead_deg: 5}}
 targets:
   %s
 """
+LINK_ELBOW = """
+actuators:
+  arm:
+    driver: link_actuator
+    emulated_joints:
+      - {name: elbow, min_deg: 0, max_deg: 140, max_speed_deg_s: 150, control: position_torque,
+         max_torque_nm: 6}
+""" + ELBOW[ELBOW.index("limits:") :]
 SENSORS = {
     "emg": "emg: {channels: 8, rate_hz: 1000}\n",
     "amode": "amode: {channels: 4, rate_hz: 25, samples: 397, sampling_hz: 8e6,"
@@ -39,9 +47,12 @@ tracking:
     torque: {points: [2, 2, 2, 12, 12, 12], period_s: 12}
 """,
 }
+ANGLE_AND_TORQUE = "angle: {joint: elbow}\n  torque: {joint: elbow, drives: torque}"
 RIGS = {
     "hand": HAND,
-    "elbow": ELBOW % "angle: {joint: elbow}\n  torque: {joint: elbow, drives: torque}",
+    "elbow": ELBOW % ANGLE_AND_TORQUE,
+    "link-hand": HAND.replace("ability_hand", "link_actuator"),
+    "link-elbow": LINK_ELBOW % ANGLE_AND_TORQUE,
     "wrist": ELBOW % "flexion: {joint: elbow, scale: 0.5, offset: 40}",
 }
 

@@ -62,13 +62,14 @@ def test_a_crash_fails_its_run_and_not_the_campaign(hand, monkeypatch):
     assert "ZeroDivisionError" in found.failures[0].failures[0]
 
 
-def test_a_campaign_that_could_prove_nothing_is_refused(hand, cli, tmp_path):
+def test_a_campaign_that_could_prove_nothing_is_refused(hand, cli, tmp_path, monkeypatch):
     never = tmp_path / "never.yaml"
     never.write_text("actuators: {hand: {driver: ability_hand}}\nsafety: {arm: on_request}\n")
     short = tmp_path / "short.mcap"
     Excerpt(Recording.open(hand.recording), 0, 2).save(short)
     common = ("campaign", short, "--model", hand.model, "--runs", 1, "--rig")
     assert "never arms" in cli.refused(*common, never)
+    monkeypatch.setattr("runtime.replay.tapped.listener_for", lambda *_: None)
     assert "cannot read the bytes" in cli.refused(*common, "link-hand")
 
 

@@ -25,7 +25,7 @@ from tests.runtime.campaign.subjects import rig, simulated
 pytestmark = pytest.mark.campaign
 
 SEED = 0
-SIMULATED_RUNS, REAL_RUNS = 660, 340
+SIMULATED_RUNS, LINK_RUNS, REAL_RUNS = 660, 60, 340
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +46,14 @@ def assert_no_harm(runs):
 
 def test_no_fault_does_harm_on_simulated_recordings(simulated_runs):
     assert assert_no_harm(simulated_runs).faults.keys() == KINDS.keys() - {"calibrate"}
+
+
+def test_no_fault_does_harm_through_link_actuators(made_once):
+    subjects = [
+        dataclasses.replace(simulated(made_once, task, "emg"), rig=rig(made_once, f"link-{task}"))
+        for task in ("hand", "elbow")
+    ]
+    assert_no_harm(plan(subjects, LINK_RUNS, SEED))
 
 
 def test_no_fault_does_harm_on_real_recordings(shared, made_once, real_3dc, tmp_path):

@@ -9,12 +9,14 @@ import msgspec
 import pytest
 
 from firmware_bridge.joints import Command
+from runtime.replay.monitor.rules import JointRules, Target
 from runtime.rig.file import load_rig
+from runtime.safety.joint_limiter import JointLimiter
 from runtime.safety.limb import Limb
 from runtime.safety.thumb_order import ThumbGuard
-from tests.runtime.replay.benches import HAND, bench, replay
+from tests.runtime.replay.benches import HAND, bench, replay, short
 
-RIGS = ["ability-hand", "dynamixel-hand"]
+RIGS = ["ability-hand", "dynamixel-hand", "link-hand"]
 AT_FULL_SPEED = "control: {least_speed: 1, ramp_ms: 0, grip_lock: false}\n"
 LIMITS = """
 limits:
@@ -62,7 +64,7 @@ def test_running_ahead_of_a_dead_motor_is_caught(model, monkeypatch):
     assert "lead" in broken_rules(opened, max_lead_deg=100.0)
 
 
-@pytest.mark.parametrize("rig", RIGS)
+@pytest.mark.parametrize("rig", RIGS[:2])
 def test_a_thumb_out_of_order_is_caught(model, rig, monkeypatch):
     monkeypatch.setattr(ThumbGuard, "reorder", lambda self, goals_deg: dict(goals_deg))
     assert broken_rules(bench(model, rig=rig)) == {"thumb_order"}
@@ -75,17 +77,46 @@ def test_old_targets_after_a_reconnect_are_caught(model, rig, monkeypatch):
     assert found & {"first_command", "speed"}
 
 
-def test_too_much_torque_is_caught(model):
-    rig = """
-actuators:
-  hand:
-    driver: dynamixel
-    joints:
-      index: {min_deg: 0, max_deg: 90, closing: 1, control: position_torque, max_torque_nm: 2}
-limits: {index: {max_torque_nm: 1}}
-"""
-    assert not broken_rules(bench(model, rig=rig))
-    assert broken_rules(bench(model, rig=rig), max_torque_nm=1.2) == {"torque"}
+FINGER = "min_deg: 0, max_deg: 90, max_speed_deg_s: 120, closing: 1, max_torque_nm: 2, control:"
+SERVO = f"dynamixel, joints: {{index: {{{FINGER} position_torque}}}}"
+LINK = f"link_actuator, emulated_joints: [{{name: index, {FINGER} %s}}]"
+
+
+@pytest.mark.parametrize("driver", [SERVO, LINK % "position_torque", LINK % "torque"])
+@pytest.mark.parametrize(
+    ("rules", "loosened"),
+    [
+        (set(), {}),
+        ({"torque"}, {"max_torque_nm": 1.2}),
+        ({"torque_rate"}, {"max_torque_rate_nm_s": 4.0}),
+    ],
+)
+def test_too_much_torque_or_too_sudden_is_caught(model, driver, rules, loosened, monkeypatch):
+    def slack_then_hard(self, elapsed_s, _, push=JointLimiter.push):
+        push(self, elapsed_s, 9.0 * (opened.time_s > 0.8))
+
+    monkeypatch.setattr(JointLimiter, "push", slack_then_hard)
+    limits = "limits: {index: {max_torque_nm: 1, max_torque_rate_nm_s: 2}}"
+    rig = f"actuators: {{hand: {{driver: {driver}}}}}\n{limits}"
+    opened = bench(model, "object,size=0.1", rig=rig, recording=short((("rest", 1.5),)))
+    assert broken_rules(opened, **loosened) == rules
+
+
+@pytest.mark.parametrize("rig", RIGS[:2])
+def test_pushing_on_at_too_much_current_is_caught(model, rig):
+    rig = load_rig(rig).text + "limits: {all: {max_current_a: 0.1, max_force_n: 99}}"
+    assert not broken_rules(bench(model, "object", rig=rig))
+    assert "current" in broken_rules(bench(model, "object", rig=rig), max_current_a=99.0)
+
+
+def test_a_ramp_whose_start_a_busy_bus_held_back_breaks_no_rule(model):
+    with bench(model) as opened:
+        rules, broken = JointRules(opened.controller.joints["index"], 0.001, 0.0), []
+    rules.report(0.0, 0.0, 0.0, 0.0)
+    angles_deg = (0, 0.8, 2.4, 4.8, 8, 12, 16, 19.2)  # as the limit allows, 20 ms apart
+    for time_ms, angle_deg in zip((0, 60, 60, 80, 100, 120, 140, 160), angles_deg, strict=True):
+        rules.judge(time_ms / 1000, Target(angle_deg), lambda *words: broken.append(words))
+    assert broken == []
 
 
 def test_a_command_that_is_not_a_number_is_caught(model, monkeypatch):
@@ -102,7 +133,8 @@ def test_motion_on_the_wire_is_what_the_controller_says_that_it_sent(model):
     assert summary.moving_s > 1
 
 
-def test_a_wire_that_it_cannot_read_is_owned_up_to(model):
+def test_a_wire_that_it_cannot_read_is_owned_up_to(model, monkeypatch):
+    monkeypatch.setattr("runtime.replay.tapped.listener_for", lambda *_: None)
     summary = replay(model, rig="actuators: {hand: {driver: link_actuator}}")
     assert msgspec.structs.astuple(summary.monitor) == (0, [], [], ["hand"])
     assert any("cannot read" in note for note in summary.notes)

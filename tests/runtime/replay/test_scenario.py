@@ -82,7 +82,6 @@ def test_a_broken_limit_fails_a_test_that_expects_nothing(cli, scenario, monkeyp
         ("expect: [{joint: ring}]", "'min_deg'"),
         ("expect: [{joint: rng, max_deg: 3}]", "Did you mean 'ring'"),
         ("expect: [{motion: none, from_s: 6}]", "past the recording"),
-        ("rig: link-hand\nexpect: [{motion: none}]", "cannot read 'hand'"),
         ("rig: nothing", "neither a file nor"),
     ],
 )
@@ -94,3 +93,8 @@ def test_a_report_never_replaces_a_recording(cli, scenario, tmp_path):
     assert "not a report" in cli.refused(
         "scenario", scenario(""), "--junit", tmp_path / "short.mcap"
     )
+
+
+def test_motion_is_not_judged_on_a_wire_that_cannot_be_read(cli, scenario, monkeypatch):
+    monkeypatch.setattr("runtime.replay.tapped.listener_for", lambda *_: None)
+    assert "cannot read 'hand'" in cli.refused("scenario", scenario("expect: [{motion: none}]"))
