@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S, Block, StreamSpec
 from runtime.doctor.findings import Finding, Grade, failed, ok, warning
 from runtime.features.fusion import stale_after_ns
 from runtime.health.recent import RecentSignals
 from runtime.rig.settings import SafetySettings
+from runtime.safety.battery import volts_per_unit
 
 # (a warning, a failure) beyond these shares.
 _RATE_ERROR = (0.02, 0.1)
@@ -125,7 +127,11 @@ def _channels(spec: StreamSpec, blocks: Sequence[Block]) -> list[Finding]:
 
 
 def _battery(spec: StreamSpec, blocks: Sequence[Block], safety: SafetySettings) -> Finding:
-    voltage_v = float(np.median([spec.physical(block.data[-1])[0] for block in blocks]))
+    try:
+        voltage_v = volts_per_unit(spec)
+    except InputError as error:
+        return failed("battery", str(error), "Correct the board's description of it.")
+    voltage_v *= float(np.median([spec.physical(block.data[-1])[0] for block in blocks]))
     text = f"The battery is at {voltage_v:.2f} V"
     fix = "Charge it. For other than two lithium cells, set both limits under 'safety' in the rig."
     if not voltage_v >= safety.battery_empty_v:

@@ -3,18 +3,31 @@
 import math
 from collections.abc import Iterable
 
+from firmware_bridge.errors import InputError
 from firmware_bridge.streams import NS_PER_S, Block, StreamSpec
 from runtime.rig.settings import SafetySettings
 from runtime.safety.concerns import Concern, Debounce, Level
+from runtime.units import conversion_factor
 
 _LASTING_NS = 2 * NS_PER_S
 _RECOVERY = 1.03  # a battery bounces back a little when the motors stop; that is no recovery
 _SILENT_NS = 5 * NS_PER_S
 
 
+def volts_per_unit(spec: StreamSpec) -> float:
+    """A battery that was misread as volts would never seem to run down."""
+    if (factor := conversion_factor(spec.unit or "V", "V")) is None:
+        raise InputError(
+            f"The battery stream '{spec.name}' is in '{spec.unit}', and only a voltage can be"
+            " watched. Give it in V or mV, or with the role 'aux'."
+        )
+    return factor
+
+
 class BatteryWatch:
     def __init__(self, streams: Iterable[StreamSpec], settings: SafetySettings) -> None:
         self._spec = next((spec for spec in streams if spec.role == "battery"), None)
+        self._volts_per_unit = volts_per_unit(self._spec) if self._spec else 1.0
         self._settings = settings
         self._low = Debounce(_LASTING_NS)
         self._empty = Debounce(_LASTING_NS)
@@ -32,7 +45,7 @@ class BatteryWatch:
             self._heard_ns = now_ns
         for block in blocks:
             if block.stream == self._spec.name:
-                reading_v = float(self._spec.physical(block.data[-1])[0])
+                reading_v = float(self._spec.physical(block.data[-1])[0]) * self._volts_per_unit
                 if math.isfinite(reading_v):
                     self.voltage_v, self._heard_ns = reading_v, now_ns
         if (voltage_v := self.voltage_v) is not None:

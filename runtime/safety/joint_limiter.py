@@ -117,6 +117,8 @@ class JointLimiter:
         most_nm = joint.max_torque_nm
         if joint.spec.control == "position_torque":
             goal_nm = max(abs(goal_nm), _LEAST_TORQUE_SHARE * most_nm)
+        elif self._pushes_too_hard():
+            goal_nm = 0.0  # down the ramp, since letting go at once would drop a grasp
         change_nm = joint.max_torque_rate_nm_s * elapsed_s
         goal_nm = min(max(goal_nm, -most_nm), most_nm)
         self.torque_nm = min(max(goal_nm, self.torque_nm - change_nm), self.torque_nm + change_nm)
@@ -142,6 +144,11 @@ class JointLimiter:
         self.target_deg = goal_deg if has_arrived else self.target_deg + direction * step_deg
         self._speed_deg_s = direction * step_deg / elapsed_s
         return step_deg
+
+    def _pushes_too_hard(self) -> bool:
+        joint = self.joint
+        is_crushing = self.torque_nm * joint.spec.closing > 0 and self.force_n > joint.max_force_n
+        return is_crushing or abs(self.current_a) > joint.max_current_a
 
     def _must_not_push(self, direction: float) -> bool:
         """Under torque control, the position and speed limits act by taking the torque away."""

@@ -37,6 +37,7 @@ class Limb:
         self._hot_c = rig.keys.safety.hot_c
         self._heard_ns: int | None = None
         self._has_position = False
+        self._measured_ns: int | None = None  # by the actuator's own stamp
         self._is_obeying = True
         self._failure = self._alarm = ""
         self._hottest = (-math.inf, "")
@@ -58,9 +59,10 @@ class Limb:
         self._heard_ns = now_ns
         self._has_position = True
         self._is_obeying = not feedback.held_deg
+        speeds_deg_s = feedback.speed_deg_s or self._speeds_deg_s(feedback)
         for index, limiter in enumerate(self.limiters.values()):
             limiter.measured_deg = feedback.position_deg[index]
-            limiter.measured_deg_s = feedback.speed_deg_s[index] if feedback.speed_deg_s else 0.0
+            limiter.measured_deg_s = speeds_deg_s[index] if speeds_deg_s else 0.0
             limiter.current_a = feedback.current_a[index] if feedback.current_a else 0.0
             limiter.force_n = feedback.force_n[index] if feedback.force_n else 0.0
             limiter.is_limited = bool(feedback.limited) and feedback.limited[index]
@@ -129,6 +131,18 @@ class Limb:
             limiter.move(elapsed_s, goals_deg.get(name), goals.speed_share.get(name, 1.0))
             limiter.push(elapsed_s, goals.torque_nm.get(name))
         return self._command()
+
+    def _speeds_deg_s(self, feedback: Feedback) -> list[float]:
+        """For an actuator that measures none: nothing else limits the speed of a push."""
+        if not self._takes_torque:
+            return []
+        before_ns, self._measured_ns = self._measured_ns, feedback.time_ns
+        limiters = self.limiters.values()
+        if before_ns is None or feedback.time_ns <= before_ns:
+            return [limiter.measured_deg_s for limiter in limiters]
+        elapsed_s = (feedback.time_ns - before_ns) / NS_PER_S
+        pairs = zip(feedback.position_deg, limiters, strict=True)
+        return [(at_deg - limiter.measured_deg) / elapsed_s for at_deg, limiter in pairs]
 
     def _command(self) -> Command:
         limiters = self.limiters.values()

@@ -14,6 +14,7 @@ from runtime.recording.reader import Recording
 from runtime.replay.faults import delivery, signals
 from runtime.replay.faults.kinds import KINDS, MAX_FAULTS, Fault
 from runtime.rig.file import Rig
+from runtime.safety.battery import volts_per_unit
 
 _BATTERY = StreamSpec(
     name="injected_battery", kind="scalar", channels=1, rate_hz=50.0, unit="V", role="battery"
@@ -147,7 +148,7 @@ class Injector:
             volts = safety.battery_low_v * _CHARGED
         elif math.isnan(volts):
             volts = (safety.battery_low_v + safety.battery_empty_v) / 2
-        data = spec.stored(np.full((1, spec.channels), volts))
+        data = spec.stored(np.full((1, spec.channels), volts / volts_per_unit(spec)))
         reading = Block(spec.name, data, np.array([now_ns]), now_ns)
         return [*(block for block in blocks if block.stream != spec.name), reading]
 

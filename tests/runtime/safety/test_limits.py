@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from echolimb import Block, JointSpec, StreamSpec
+from firmware_bridge.errors import InputError
 from runtime.rig.file import Rig
 from runtime.rig.settings import SafetySettings
 from runtime.safety.battery import BatteryWatch
@@ -91,6 +92,25 @@ def test_torque_stops_at_the_position_and_speed_limits(angle_deg, speed_deg_s):
     assert bench.run(1, Goals(torque_nm={"elbow": -3.0}))[-1].torque_nm == (-3,)
 
 
+def test_a_push_keeps_to_its_speed_though_the_actuator_measures_none():
+    bench = elbow("torque")
+    bench.follow = lambda target: (bench.position_deg[0] + 0.5 * bench.commands[-1].torque_nm[0],)
+    slow = bench.run(0.4, Goals(torque_nm={"elbow": 3.0}))  # 75 deg/s, of the 90 allowed
+    assert slow[-1].torque_nm == (3,)
+    fast = bench.run(0.2, Goals(torque_nm={"elbow": 4.0}))
+    assert (0,) in [command.torque_nm for command in fast]
+
+
+@pytest.mark.parametrize(("measure", "limit"), [("force_n", 2), ("current_a", 2)])
+def test_a_push_eases_off_at_the_limits_of_force_and_current(measure, limit):
+    limits = {"min_deg": 0, "max_deg": 90, "max_speed_deg_s": 150, "max_torque_nm": 8}
+    spec = JointSpec(name="claw", closing=1, control="torque", **limits)
+    bench = SupervisorBench(f"limits: {{claw: {{max_{measure}: {limit}}}}}", [spec], (40.0,)).arm()
+    bench.report = lambda: {measure: bench.commands[-1].torque_nm}
+    torques = [command.torque_nm[0] for command in bench.run(1, Goals(torque_nm={"claw": 8.0}))]
+    assert 1.3 < min(torques[10:]) <= max(torques) < 2.7  # within one step of the ramp
+
+
 def test_an_elbow_with_a_torque_cap_never_goes_limp():
     bench = elbow("position_torque")
     relaxed = bench.run(1, Goals(torque_nm={"elbow": 0.0}))[-1]
@@ -102,8 +122,16 @@ def reading(name, value):
     return [Block(name, np.array([[value]]), np.zeros(1, np.int64), 0)]
 
 
-def scalar(name, role):
-    return StreamSpec(name=name, kind="scalar", channels=1, rate_hz=10, role=role)
+def scalar(name, role, unit=""):
+    return StreamSpec(name=name, kind="scalar", channels=1, rate_hz=10, role=role, unit=unit)
+
+
+def test_a_battery_is_read_in_its_own_unit_or_refused():
+    watch = BatteryWatch([scalar("cell", "battery", "mV")], SafetySettings())
+    found = [watch.concerns(s * 10**9, reading("cell", 6000)) for s in range(3)][-1]
+    assert [concern.name for concern in found] == ["battery empty"]
+    with pytest.raises(InputError, match="'cell' is in '%'"):
+        BatteryWatch([scalar("cell", "battery", "%")], SafetySettings())
 
 
 def test_the_battery_must_stay_low_to_count_and_must_recover_well():
