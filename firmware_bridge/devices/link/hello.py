@@ -194,6 +194,11 @@ def _decode_stream(record: Reader) -> StreamSpec | None:
         channel_names=tuple(part.strip() for part in names.split(",")) if names else (),
         echo=echo,
     )
+    is_a_guard = spec.role in ("battery", "button")
+    is_one_value = (spec.kind, channels) == ("scalar", 1)
+    _require(
+        is_one_value or not is_a_guard, f"{what} is a {spec.role}, so needs one scalar channel"
+    )
     room = MAX_PAYLOAD_BYTES - SAMPLES_HEAD_BYTES
     _require(sample_bytes(spec) <= room, f"one sample of {what} is more than {room} bytes")
     return spec

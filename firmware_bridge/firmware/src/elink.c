@@ -136,8 +136,9 @@ static bool obey(elink *link, uint32_t now_us) {
 bool elink_init(elink *link, const elink_config *config) {
     memset(link, 0, sizeof *link);
     if (!config->write || config->stream_count > ELINK_MAX_STREAMS ||
-        config->joint_count > ELINK_MAX_JOINTS ||
-        (config->joint_count && !(config->move && config->hold && config->measure)))
+        config->joint_count > ELINK_MAX_JOINTS || (config->stream_count && !config->streams) ||
+        (config->joint_count &&
+         !(config->joints && config->move && config->hold && config->measure)))
         return false;
     link->config = config;
     link->writer.write = config->write;

@@ -76,7 +76,8 @@ typedef struct {
     uint8_t joint_count;
     /* The targets are finite and within the joints' limits. Keeping to top speed is up to you. */
     void (*move)(void *context, const float *position_deg, const float *torque_nm);
-    void (*hold)(void *context); /* stay where you are: told to, or the host has gone quiet */
+    /* Stay where you are, and end any push: told to, or the host has gone quiet. */
+    void (*hold)(void *context);
     void (*measure)(void *context, elink_feedback *feedback);
 } elink_config;
 
@@ -106,8 +107,14 @@ typedef struct {
     uint32_t lead_off; /* bit c is set while channel c's electrode is off */
 } elink_block;
 
+/* The name carries the size, so that files which disagree about it cannot be linked. */
+#define ELINK_PASTE(name, joints) name##joints##_joints
+#define ELINK_SIZED(name, joints) ELINK_PASTE(name, joints)
+#define elink_init ELINK_SIZED(elink_init_for_, ELINK_MAX_JOINTS)
+
 /* `config`, and all that it points to, must outlive `link`. Returns false, and leaves the link
- * mute, if there are too many streams or joints, or if `write` or a joint callback is missing. */
+ * mute, if there are too many streams or joints, or if they, `write` or a joint callback is
+ * missing. */
 bool elink_init(elink *link, const elink_config *config);
 
 /* Checks the watchdogs, then obeys what the host has sent. `count` may be 0; `now_us` may wrap. */

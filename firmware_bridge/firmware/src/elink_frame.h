@@ -10,9 +10,13 @@
 extern "C" {
 #endif
 
-/* Up to 32. It sizes the receive buffer, so every file must see the same value. */
+/* Up to 32. It sizes the receive buffer, so every file must see the same value: change it here or
+ * in the compiler's flags. A sketch's own #define does not reach the library, and fails to link. */
 #ifndef ELINK_MAX_JOINTS
 #define ELINK_MAX_JOINTS 16
+#endif
+#if ELINK_MAX_JOINTS < 1 || ELINK_MAX_JOINTS > 32
+#error "ELINK_MAX_JOINTS must be from 1 to 32."
 #endif
 
 #define ELINK_HEADER_BYTES 12

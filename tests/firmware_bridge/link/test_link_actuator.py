@@ -113,6 +113,16 @@ def test_every_measure_is_passed_on_and_later_additions_are_not():
         assert getattr(feedback, name) == getattr(readings, name)
 
 
+def test_frames_flags_and_reasons_from_a_later_revision_are_passed_over():
+    bench = running()
+    feedback = bytearray(encode_feedback(Readings(0, (1, 2), current_a=(3, 4))) + bytes(8))
+    feedback[5] |= 0xE0
+    later = encode_frame(0x85, 0, b"new") + encode_frame(Type.STATUS, 1, b"\0\0\0\0\xf9\x09more")
+    bench.wire.up = lambda _: later + encode_frame(Type.FEEDBACK, 2, bytes(feedback))
+    (heard,) = bench.driver.read()
+    assert (heard.position_deg, heard.current_a, heard.limited) == ((1, 2), (3, 4), ())
+
+
 @pytest.mark.parametrize("positions", [(math.nan, 0), (0,)])
 def test_feedback_that_cannot_be_true_is_a_fault(positions):
     with pytest.raises(DeviceError, match="its feedback has"):

@@ -102,6 +102,19 @@ def test_the_library_allocates_nothing_and_keeps_no_state_of_its_own(tmp_path):
     assert [name for name, kind in symbols if kind in "bBdDC"] == []
 
 
+@pytest.mark.parametrize(("joints", "words"), [(16, ""), (8, "for_8_joints"), (33, "1 to 32")])
+def test_a_sketch_cannot_disagree_with_the_library_about_its_size(tmp_path, joints, words):
+    (sketch := tmp_path / "sketch.c").write_text(
+        f'#define ELINK_MAX_JOINTS {joints}\n#include "elink.h"\n'
+        "int main(void) { elink link; elink_config none = {0}; return elink_init(&link, &none); }"
+    )
+    source = compiled.LIBRARY / "src"
+    command = ["gcc", f"-I{source}", sketch, *source.glob("*.c")]
+    built = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert words in built.stderr
+    assert (built.returncode == 0) == (not words)
+
+
 def test_both_parsers_find_the_same_frames_in_any_traffic(boot):
     parser = boot("peer", "parser")
 

@@ -98,6 +98,8 @@ BAD = {
     "negative delay": stream(delay=-1),
     "scale other than 0": stream(scale=0),
     "above 0 Hz": stream(sampling=0),
+    "is a battery, so needs": stream(role=2),
+    "is a button, so needs": stream(kind=2, role=3),
     "clip low": stream(low=5, high=1),
     "one name for each": stream(names=b"a,b"),
     "starting with a letter": stream(b"../up"),

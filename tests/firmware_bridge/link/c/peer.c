@@ -87,6 +87,12 @@ void setup(void) {
     unsafe.hold = NULL;
     assert(!elink_init(&link, &unsafe));
     elink_run(&link, NULL, 0, 0);
+    unsafe = ARM;
+    unsafe.joints = NULL;
+    assert(!elink_init(&link, &unsafe));
+    unsafe = BOARD;
+    unsafe.streams = NULL;
+    assert(!elink_init(&link, &unsafe));
     assert(elink_init(&link, mode_is("arm") ? &ARM : &BOARD));
 }
 
