@@ -1,14 +1,7 @@
-"""What the I2C drivers share: the keys that place a part, and a handle on its registers."""
-
-from typing import Annotated
-
-import msgspec
+"""What the I2C drivers share: a handle on a part's registers."""
 
 from firmware_bridge.buses import Buses, I2cBus
 from firmware_bridge.errors import DeviceError
-
-BusNumber = Annotated[int, msgspec.Meta(ge=0, le=255)]
-Address = Annotated[int, msgspec.Meta(ge=0x08, le=0x77)]  # 7 bits, not a data sheet's 8
 
 
 def no_acknowledgement(address: int, bus: int | None = None) -> DeviceError:

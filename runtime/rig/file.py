@@ -1,5 +1,6 @@
 """Reads a rig."""
 
+import contextlib
 import functools
 from dataclasses import dataclass
 from pathlib import Path
@@ -115,7 +116,7 @@ class Rig:
             raise named.error(f"'{driver.name}' belongs under '{driver.kind}s'. Move it there.")
         settings = place.convert(driver.settings, skip=("driver", "emulated"))
         paths = {
-            key: str(self._folder / Path(value).expanduser())
+            key: self._path(value, place.at(key))
             for key, value in msgspec.structs.asdict(settings).items()
             if key.endswith("_file") and value
         }
@@ -126,6 +127,12 @@ class Rig:
             msgspec.structs.replace(settings, **paths),
             emulated is not None and emulated.convert(bool),
         )
+
+    def _path(self, name: str, place: YamlValue) -> str:
+        with contextlib.suppress(RuntimeError):  # the home of a user who does not exist
+            if "\0" not in name:
+                return str(self._folder / Path(name).expanduser())
+        raise place.error(f"{name!r} cannot be the name of a file here. Correct it.")
 
 
 def load_rig(name_or_path: str | Path) -> Rig:

@@ -120,7 +120,7 @@ def test_golden_angles_and_magnet_flags(vectors):
             assert rig.device.read()[0].data.item() % 360 == case["value"] * 360 / 4096
 
 
-@pytest.mark.parametrize("keys", [{}, {"zero_deg": 350}, {"zero_deg": 100, "reverse": True}])
+@pytest.mark.parametrize("keys", [{}, {"zero_deg": 350}, {"zero_deg": 100, "direction": -1}])
 def test_the_angle_unwraps_through_whole_turns_and_a_reconnect(keys):
     def angle_deg(seconds):
         return 500 * math.sin(3 * seconds) - 20
@@ -134,8 +134,8 @@ def test_the_angle_unwraps_through_whole_turns_and_a_reconnect(keys):
     assert values(blocks) == pytest.approx([angle_deg(b.end_ns / 1e9) for b in blocks], abs=0.05)
 
 
-def test_reverse_counts_from_the_zero_the_other_way():
-    rig = bench("as5600", Following(lambda s: 0), zero_deg=100, reverse=True)
+def test_direction_counts_from_the_zero_the_other_way():
+    rig = bench("as5600", Following(lambda s: 0), zero_deg=100, direction=-1)
     answering(rig, 0x0C, bytes.fromhex("0400"))
     rig.device.open()
     assert rig.device.read()[0].data.item() == 10

@@ -7,6 +7,7 @@ from firmware_bridge.devices.ads129x import codec
 from firmware_bridge.devices.ads129x.chips import ADS1298, ADS1299, Chip
 from firmware_bridge.drivers import Settings
 from firmware_bridge.errors import InputError
+from firmware_bridge.places import BusNumber, Pin
 from firmware_bridge.streams import StreamSpec
 
 ALL_INPUTS = (1, 2, 3, 4, 5, 6, 7, 8)
@@ -27,11 +28,11 @@ class Ads129xSettings(Settings, frozen=True, kw_only=True):
     bias: bool = True
     lead_off: bool = True
     self_test: bool = True
-    spi_bus: int = 0
-    chip_select: int = 0
+    spi_bus: BusNumber = 0
+    chip_select: BusNumber = 0
     spi_hz: int = 2_000_000
-    data_ready_pin: int = 26
-    reset_pin: int | None = None
+    data_ready_pin: Pin = 26
+    reset_pin: Pin | None = None
 
     def __post_init__(self) -> None:
         if self.rate_hz not in self.chip.config1_by_rate_hz:
@@ -42,8 +43,6 @@ class Ads129xSettings(Settings, frozen=True, kw_only=True):
                 f"spi_hz must be from 1000000 to 4000000, not {self.spi_hz}: any slower and "
                 "frames are lost, any faster and the chip cannot decode commands."
             )
-        if min(self.spi_bus, self.chip_select, self.data_ready_pin, self.reset_pin or 0) < 0:
-            raise InputError("A bus, chip select or pin cannot have a negative number.")
         if self.reset_pin == self.data_ready_pin:
             raise InputError("reset_pin and data_ready_pin must be different pins.")
 

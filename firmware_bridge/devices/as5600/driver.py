@@ -4,14 +4,17 @@ Nothing is ever written to it, since one of its registers burns its settings for
 """
 
 from collections.abc import Sequence
+from typing import Annotated, Literal
 
 import numpy as np
+from msgspec import Meta
 
 from firmware_bridge.buses import Buses
 from firmware_bridge.drivers import Settings
 from firmware_bridge.errors import DeviceError
-from firmware_bridge.i2c_part import Address, BusNumber, I2cPart
+from firmware_bridge.i2c_part import I2cPart
 from firmware_bridge.pacing import Pacer, RateHz
+from firmware_bridge.places import Address, BusNumber
 from firmware_bridge.streams import NS_PER_MS, Block, StreamSpec
 
 _STATUS, _RAW_ANGLE = 0x0B, 0x0C
@@ -24,8 +27,10 @@ class As5600Settings(Settings, frozen=True, kw_only=True):
     i2c_bus: BusNumber = 1
     address: Address = 0x36
     rate_hz: RateHz = 100
-    zero_deg: float = 0.0  # the sensor's own reading when the joint is at 0
-    reverse: bool = False
+    zero_deg: Annotated[float, Meta(ge=-360, le=360)] = (
+        0.0  # the sensor's own reading when the joint is at 0
+    )
+    direction: Literal[1, -1] = 1
 
     def stream_spec(self, name: str) -> StreamSpec:
         return StreamSpec(
@@ -86,9 +91,7 @@ class As5600:
             return False
         self._last_found_ns = self._buses.now_ns()
         self._sensor_deg = self._part.word(_RAW_ANGLE) % _STEPS_PER_TURN * 360 / _STEPS_PER_TURN
-        joint_deg = self._sensor_deg - self._settings.zero_deg
-        if self._settings.reverse:
-            joint_deg = -joint_deg
+        joint_deg = self._settings.direction * (self._sensor_deg - self._settings.zero_deg)
         self._angle_deg = joint_deg + 360 * round((self._angle_deg - joint_deg) / 360)
         return True
 

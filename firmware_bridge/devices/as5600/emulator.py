@@ -34,5 +34,5 @@ class As5600Emulator:
     def _raw_angle(self, now_ns: int) -> int:
         """The magnet is mounted just as the rig says."""
         joint_deg = float(self._source.sample(self._spec, np.array([now_ns], np.int64))[0, 0])
-        turned_deg = -joint_deg if self._settings.reverse else joint_deg
+        turned_deg = self._settings.direction * joint_deg
         return round((self._settings.zero_deg + turned_deg) / 360 * 4096) % 4096

@@ -13,11 +13,12 @@ from firmware_bridge.buses import Buses, InputLine
 from firmware_bridge.drivers import Settings
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.pacing import Pacer, RateHz
+from firmware_bridge.places import Pin
 from firmware_bridge.streams import NS_PER_MS, Block, StreamSpec
 
 
 class ButtonSettings(Settings, frozen=True, kw_only=True):
-    pin: int = 16
+    pin: Pin = 16
     normally_closed: bool = False  # then a broken wire reads as pressed
     debounce_ms: Annotated[float, msgspec.Meta(ge=0, le=500)] = 15
     rate_hz: RateHz = 100

@@ -12,7 +12,8 @@ import msgspec
 from firmware_bridge.buses import Buses, OutputLine
 from firmware_bridge.drivers import Settings
 from firmware_bridge.errors import DeviceError
-from firmware_bridge.i2c_part import Address, BusNumber, I2cPart
+from firmware_bridge.i2c_part import I2cPart
+from firmware_bridge.places import Address, BusNumber, Pin
 
 _STATUS, _MODE, _AMPLITUDE, _FEEDBACK, _CONTROL_2, _CONTROL_3 = 0x00, 0x01, 0x02, 0x1A, 0x1C, 0x1D
 _REAL_TIME, _STANDBY = 0x05, 0x40
@@ -27,7 +28,7 @@ class Drv2605lSettings(Settings, frozen=True, kw_only=True):
     address: Address = 0x5A
     motor: Literal["erm", "lra"] = "erm"  # an eccentric mass, or a linear actuator
     max_strength: Annotated[float, msgspec.Meta(gt=0, le=1)] = 1.0
-    enable_pin: int | None = None
+    enable_pin: Pin | None = None
 
 
 class Drv2605l:

@@ -14,8 +14,9 @@ import numpy as np
 from firmware_bridge.buses import Buses
 from firmware_bridge.drivers import Settings
 from firmware_bridge.errors import DeviceError, InputError
-from firmware_bridge.i2c_part import Address, BusNumber, I2cPart
+from firmware_bridge.i2c_part import I2cPart
 from firmware_bridge.pacing import Pacer, RateHz
+from firmware_bridge.places import Address, BusNumber
 from firmware_bridge.streams import Block, StreamSpec
 
 _CONFIGURATION, _SHUNT, _BUS, _MAKER, _DIE = 0x00, 0x01, 0x02, 0xFE, 0xFF

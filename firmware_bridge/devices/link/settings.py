@@ -9,11 +9,10 @@ from firmware_bridge.devices.link.messages import MAX_WATCHDOG_MS
 from firmware_bridge.drivers import Settings
 from firmware_bridge.errors import InputError
 from firmware_bridge.joints import JointSpec
+from firmware_bridge.places import BusNumber, ClockHz
 from firmware_bridge.streams import EchoSpec, StreamSpec
 
 _Watchdog = Annotated[int, Meta(ge=50, le=MAX_WATCHDOG_MS)]
-_Positive = Annotated[int, Meta(gt=0)]
-_Number = Annotated[int, Meta(ge=0)]
 
 _STREAMS = (
     StreamSpec(
@@ -46,11 +45,11 @@ _JOINTS = tuple(
 class LinkSettings(Settings, frozen=True, kw_only=True):
     transport: Literal["serial", "spi"] = "serial"
     port: str = "/dev/ttyACM0"
-    baud: _Positive = 500_000
-    spi_bus: _Number = 0
-    chip_select: _Number = 0
+    baud: ClockHz = 500_000
+    spi_bus: BusNumber = 0
+    chip_select: BusNumber = 0
     spi_mode: Annotated[int, Meta(ge=0, le=3)] = 0
-    spi_hz: _Positive = 16_000_000
+    spi_hz: ClockHz = 16_000_000
     spi_transfer_bytes: Annotated[int, Meta(ge=32, le=4096)] = 4096  # spidev's limit
     watchdog_ms: _Watchdog = 1000
     emulated_streams: tuple[StreamSpec, ...] = _STREAMS  # a real board describes its own
@@ -63,7 +62,7 @@ class LinkSettings(Settings, frozen=True, kw_only=True):
 
 class LinkActuatorSettings(Settings, frozen=True, kw_only=True):
     port: str = "/dev/ttyACM0"
-    baud: _Positive = 500_000
+    baud: ClockHz = 500_000
     watchdog_ms: _Watchdog = 300
     emulated_joints: tuple[JointSpec, ...] = _JOINTS  # a real device describes its own
 

@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 from firmware_bridge.devices.mcp3x08.codec import TRANSFER_CLOCKS
 from firmware_bridge.drivers import Settings
 from firmware_bridge.errors import InputError
+from firmware_bridge.places import BusNumber
 from firmware_bridge.streams import StreamSpec
 
 _USUAL_RATES_HZ = {"raw": 1000, "envelope": 200, "target": 100}
@@ -54,8 +55,8 @@ class Mcp3x08Settings(Settings, frozen=True, kw_only=True):
 
     streams: tuple[AnalogStream, ...] = (AnalogStream(),)
     reference_v: float = 3.3
-    spi_bus: int = 0
-    chip_select: int = 0
+    spi_bus: BusNumber = 0
+    chip_select: BusNumber = 0
     spi_hz: int = 1_000_000
 
     def __post_init__(self) -> None:
@@ -71,8 +72,6 @@ class Mcp3x08Settings(Settings, frozen=True, kw_only=True):
             raise InputError(f"Every stream's rate_hz must divide the highest, {self.tick_hz}.")
         if not 0 < self.reference_v <= 5.5:
             raise InputError(f"reference_v must be above 0 and up to 5.5, not {self.reference_v}.")
-        if min(self.spi_bus, self.chip_select) < 0:
-            raise InputError("A bus or chip select cannot have a negative number.")
         least_hz = max(round(len(inputs) * self.tick_hz * TRANSFER_CLOCKS / _MAX_BUS_LOAD), 10_000)
         if not least_hz <= self.spi_hz <= self.max_spi_hz:
             raise InputError(

@@ -8,7 +8,8 @@ from firmware_bridge.devices.un0rick import codec
 from firmware_bridge.drivers import Settings
 from firmware_bridge.errors import InputError
 from firmware_bridge.pacing import RateHz
-from firmware_bridge.streams import EchoSpec, StreamSpec
+from firmware_bridge.places import BusNumber, ClockHz, Pin
+from firmware_bridge.streams import MAX_FRAME_SAMPLES, EchoSpec, StreamSpec
 
 _MAX_PULSE_TICKS = 0xFF
 _MAX_DIVIDER = 0xFF
@@ -22,7 +23,7 @@ GainMv = Annotated[float, msgspec.Meta(ge=0, le=codec.MAX_GAIN_MV)]
 
 class Un0rickSettings(Settings, frozen=True, kw_only=True):
     rate_hz: RateHz = 10
-    samples: Annotated[int, msgspec.Meta(ge=1)] = 800
+    samples: Annotated[int, msgspec.Meta(ge=1, le=MAX_FRAME_SAMPLES)] = 800
     sampling_hz: Positive = 16_000_000
     transducer_hz: Positive = 3_500_000
     delay_us: Positive = 5
@@ -32,11 +33,11 @@ class Un0rickSettings(Settings, frozen=True, kw_only=True):
     gain_mv: GainMv = 500
     gain_end_mv: GainMv | None = None  # left out, the gain is flat
     gain_cubic: bool = False
-    spi_bus: int = 0
-    chip_select: int = 0
-    spi_hz: Annotated[int, msgspec.Meta(ge=1)] = 2_000_000
-    reset_pin: int = 23
-    flash_pin: int | None = 7
+    spi_bus: BusNumber = 0
+    chip_select: BusNumber = 0
+    spi_hz: ClockHz = 2_000_000
+    reset_pin: Pin = 23
+    flash_pin: Pin | None = 7
     reset_s: Annotated[float, msgspec.Meta(gt=0, le=10)] = 3.0
 
     def __post_init__(self) -> None:

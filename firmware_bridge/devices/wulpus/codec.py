@@ -33,6 +33,10 @@ _RESTART = b"\xfb"
 _MARKER = b"START\n\0\0\0\xff"
 _HEADER = struct.Struct("<10xBH")
 _MAX_WILD_SAMPLES = 8  # a stray byte swaps high and low, and throws most out of 12-bit range
+_TAME_HIGH_BYTES = bytes(
+    high & 0xFF for high in range(CLIP_COUNTS[0] >> 8, (CLIP_COUNTS[1] >> 8) + 1)
+)
+_MARKER_STARTS = tuple(_MARKER[:length] for length in range(1, len(_MARKER)))
 _TICKS_PER_US = {
     "mux_to_rx_us": 8,
     "pulse_start_us": 5,
@@ -117,8 +121,8 @@ def config_package(
         "<HHIIBHHB",
         timer_ticks(within("supply_on_us", 0, 2_000_000)),
         timer_ticks(within("shot_period_us", firmware.min_period_us, 2_000_000)),
-        int(within("transducer_hz", 0, firmware.max_pulse_hz)),
-        int(within("pulse_hz", 1, firmware.max_pulse_hz)),
+        int(within("trans_freq_hz", 0, firmware.max_pulse_hz)),
+        int(within("transducer_hz", 1, firmware.max_pulse_hz)),
         int(within("pulses", 0, 30)),
         _sampling_code(probe.sampling_hz),
         2 * int(within("samples", 1, LINE_SAMPLES)),
@@ -197,12 +201,10 @@ class ShotParser:
 
     def _decode(self, data: bytes) -> Shot | None:
         channel, counter = _HEADER.unpack_from(data)
-        samples = np.frombuffer(data, "<i2", self._samples, _HEADER.size)
         # A shot that lost bytes runs into the next one's marker, or the start of it.
-        cut_short = data.find(_MARKER, 1) > 0 or any(
-            data.endswith(_MARKER[:length]) for length in range(1, len(_MARKER))
-        )
-        wild = np.count_nonzero((samples < CLIP_COUNTS[0]) | (samples > CLIP_COUNTS[1]))
+        cut_short = data.find(_MARKER, 1) > 0 or data.endswith(_MARKER_STARTS)
+        high_bytes = data[_HEADER.size + 1 : _HEADER.size + 2 * self._samples : 2]
+        wild = len(high_bytes.translate(None, _TAME_HIGH_BYTES))
         if cut_short or wild > _MAX_WILD_SAMPLES or channel >= self._channels:
             return None
-        return Shot(counter, channel, samples)
+        return Shot(counter, channel, np.frombuffer(data, "<i2", self._samples, _HEADER.size))

@@ -23,8 +23,8 @@ DEFAULT_CHANNELS = 4
 VENDOR_KEYS = {
     "shot_period_us": "meas_period",
     "supply_on_us": "dcdc_turnon",
-    "transducer_hz": "trans_freq",
-    "pulse_hz": "pulse_freq",
+    "transducer_hz": "pulse_freq",
+    "trans_freq_hz": "trans_freq",
     "pulses": "num_pulses",
     "sampling_hz": "sampling_freq",
     "samples": "num_samples",
@@ -65,7 +65,8 @@ class ProbeSettings(Settings, frozen=True, kw_only=True):
     shot_period_us: float = 20_000
     supply_on_us: float = 3052
     transducer_hz: float = 2_250_000
-    pulse_hz: float = 2_250_000
+    # The probe does nothing with it, but that 101 switches its accelerometer on.
+    trans_freq_hz: float = 2_250_000
     pulses: int = 2
     sampling_hz: float = 8_000_000
     samples: int = 400
@@ -96,7 +97,7 @@ class ProbeSettings(Settings, frozen=True, kw_only=True):
                 f"{both_names('shot_period_us')} must be 31 to 2000000 microseconds,"
                 f" not {self.shot_period_us:.10g}."
             )
-        for name in ("sampling_hz", "pulse_hz", "samples"):
+        for name in ("sampling_hz", "transducer_hz", "samples"):
             if getattr(self, name) <= 0:
                 raise InputError(f"{both_names(name)} must be above 0.")
 
@@ -127,9 +128,7 @@ class ProbeSettings(Settings, frozen=True, kw_only=True):
         return EchoSpec(
             samples=min(self.samples, USABLE_SAMPLES),
             sampling_hz=float(self.sampling_hz),
-            # The echo rings at the pulse's frequency. The probe never uses `transducer_hz`, and
-            # the value 101 there is a switch for its accelerometer.
-            transducer_hz=float(self.pulse_hz),
+            transducer_hz=float(self.transducer_hz),
             delay_us=float(self.first_sample_us - self.pulse_start_us),
             is_envelope=self.envelope,
         )

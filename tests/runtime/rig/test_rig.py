@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from echolimb import InputError
 from firmware_bridge.devices.ability_hand.driver import JOINTS
+from firmware_bridge.registry import built_in_drivers
 from runtime.rig.file import BUILT_IN, Rig, load_rig
 from runtime.rig.joints import bind_joints
 
@@ -47,6 +48,24 @@ def test_a_rig_reads_the_same_however_it_was_saved(saved, tmp_path):
     keys = load_rig(tmp_path / "rig.yaml").keys
     assert keys.limits["index"].max_deg == 80
     assert keys.gestures == {"Faust ü": "power", "no": "hold", "010": "key"}
+
+
+def test_every_driver_refuses_a_bus_or_a_pin_that_cannot_be():
+    tried = 0
+    for name, driver in built_in_drivers().items():
+        for key in driver.settings.__struct_fields__:
+            for value in (-1, 10**12) * key.endswith(("_bus", "chip_select", "pin", "spi_hz")):
+                rig = Rig(f"{driver.kind}s: {{it: {{driver: {name}, {key}: {value}}}}}", "rig")
+                with pytest.raises(InputError, match=f"line 1: .*{key}"):
+                    rig.devices  # noqa: B018
+                tried += 1
+    assert tried > 50
+
+
+@pytest.mark.parametrize("name", ["~nobody-at-all/a.json", r"a\0.json"])
+def test_a_name_that_no_file_can_have_is_refused(name):
+    with pytest.raises(InputError, match="cannot be the name of a file"):
+        Rig(f'boards: {{it: {{driver: wulpus, settings_file: "{name}"}}}}', "rig").devices  # noqa: B018
 
 
 @pytest.mark.parametrize(
