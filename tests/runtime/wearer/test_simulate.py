@@ -130,7 +130,7 @@ def test_a_bad_protocol_is_refused_with_its_cause(cli, path, tmp_path, text, mes
         (("--recipe", "finger-gesture"), "Did you mean 'finger-gestures'"),
         (("--trials", 0), "1 to 1000 trials"),
         (("--hold-s", "nan"), "A hold must last"),
-        (("--seed", -1), "seed must be 0 or more"),
+        (("--seed", -1), "Invalid value for '--seed'"),
         (("--shift-mm", 500), "125 mm"),
         (("--recipe", "finger-gestures", "--trials", 1000), "fewer or shorter trials"),
     ],
