@@ -35,6 +35,11 @@ def is_run(part):
     return not part["file"] and part["language"] in ("console", "python")
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", PARTS.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def lines_of(text):
     return text.replace("\\\n", " ").splitlines()
 
@@ -94,8 +99,10 @@ def test_a_pages_commands_and_flags_exist(page):
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_pages_links_lead_somewhere(page):
     prose = PARTS.sub("", page.read_text())
-    for link in re.findall(r"\]\((?!https?:)([^)#]+)", prose):
-        assert (page.parent / link).exists(), link
+    for link, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", prose):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors_of(target), f"{link}#{anchor}"
 
 
 def test_every_page_can_be_reached_from_the_readme():

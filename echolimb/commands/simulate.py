@@ -73,10 +73,15 @@ def command(
             overwrite=force,
             progress=progress,
         )
+    notes = []
     if hold_s is not None and made.protocol.tracking:
-        warn("This protocol holds no gestures, so --hold-s did nothing. Use --trial-s.")
+        notes.append("This protocol holds no gestures, so --hold-s did nothing. Use --trial-s.")
     if trial_s is not None and made.protocol.gestures:
-        warn("This protocol has no continuous targets, so --trial-s did nothing. Use --hold-s.")
+        notes.append(
+            "This protocol has no continuous targets, so --trial-s did nothing. Use --hold-s."
+        )
+    for note in notes:
+        warn(note)
     if as_json:
         print_json(
             {
@@ -94,6 +99,7 @@ def command(
                 "labels": made.labels,
                 "targets": [spec.name for spec in made.streams if spec.role == "target"],
                 "trials": [str(number + 1) for number in range(made.protocol.trials)],
+                "notes": notes,
             }
         )
         return

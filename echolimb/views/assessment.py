@@ -90,8 +90,9 @@ def print_motion(results: GestureResults, simulated: bool) -> None:
 
 
 def print_tac(results: TacResults, simulated: bool) -> None:
+    trials = f"{results.trials} trial{'s' * (results.trials != 1)}"
     print_table(
-        [f"Target Achievement Control, {results.trials} trials{_mark(simulated)}", ""],
+        [f"Target Achievement Control, {trials}{_mark(simulated)}", ""],
         [
             ("Completion rate", _figure("{:.1%}", results.completion_rate)),
             ("Completion time", _figure("{:.2f} s", results.completion_s)),
