@@ -2,9 +2,9 @@
 
 import asyncio
 import contextlib
-import time
+import functools
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from firmware_bridge.errors import DeviceError, EcholimbError, InputError
@@ -14,10 +14,13 @@ from runtime.console.cues import Cues
 from runtime.console.folder import FAULTS, DataFolder
 from runtime.console.station import Launch, Station
 from runtime.console.tuning import Tuner, Tuning, tuned_name
+from runtime.progress import Progress
 from runtime.rig.file import Rig, load_rig
 
 _IN_USE = "model-in-use.txt"
 _LOADS_WITHIN_S = 30.0
+
+_Making = Callable[[Progress], Awaitable[training.Report]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,12 +34,22 @@ class Options:
     cannot_train: str = ""  # why not, on an install without the extra
 
 
+@dataclass(frozen=True)
+class Job:
+    title: str
+    stages: dict[str, float] = field(default_factory=dict)  # so far, each with the share done
+
+    def note(self, stage: str, share: float) -> None:
+        self.stages.pop(stage, None)  # one that is repeated goes last again
+        self.stages[stage] = share
+
+
 class Fitting:
     def __init__(self, options: Options) -> None:
         self.options = options
         self.revision = 0  # rises when anything changes that is not in every frame
         self.problem = ""  # with the last job
-        self.job: tuple[str, float] | None = None  # what is being done, and since when
+        self.job: Job | None = None
         self._own_rig = load_rig(options.rig) if options.rig else None
         if self._own_rig and not self._own_rig.boards:
             raise self._own_rig.error("a fitting needs 'boards', and this rig has none. Add them.")
@@ -90,18 +103,15 @@ class Fitting:
             raise InputError(self.options.cannot_train)
         for name in recordings:
             self.folder.existing(name, ".mcap")
-        self._start(
-            "Training", lambda: training.train(self.options.echolimb, self.folder, recordings)
-        )
+        facts = (self.options.echolimb, self.folder, recordings)
+        self._start("Training", functools.partial(training.train, *facts))
 
     async def recalibrate(self, recording: str) -> None:
         self.folder.existing(recording, ".mcap")
         if (model := await self._model_file()) is None:
             raise InputError("There is no model to recalibrate yet. Train one first.")
-        echolimb = self.options.echolimb
-        self._start(
-            "Recalibrating", lambda: training.recalibrate(echolimb, self.folder, model, recording)
-        )
+        facts = (self.options.echolimb, self.folder, model, recording)
+        self._start("Recalibrating", functools.partial(training.recalibrate, *facts))
 
     def cancel(self) -> None:
         if self._working:
@@ -123,12 +133,12 @@ class Fitting:
         if launch := self.station.launch:
             launch.rig, launch.model = self._rig_to_run(), self.model if self.has_motors else None
             self.station.restart()
+        self.cues.assessed.clear()  # they would pass for the scores of what runs next
         self.changed()
 
     def rigs(self) -> tuple[Rig, Rig]:
         """The user's rig, and the same with the saved tuning."""
-        description = self.station.description
-        own = self._own_rig or Rig(description.rig_text if description else "", "the rig")
+        own = self._own_rig or self._attached_rig()
         saved = self.folder.read(tuned_name(own))
         return own, Rig(saved.decode(errors="replace"), tuned_name(own)) if saved else own
 
@@ -150,16 +160,20 @@ class Fitting:
             raise InputError("Another recording is being opened. Wait for it.")
         async with self._replaying:
             model = await self._model_file()
-            words = (path, model or "", self._rig_to_run())
-            return await work([*PYTHON, "runtime.console.timeline", *words])
+            rig = self.rigs()[1].text if self._own_rig or self.station.description else ""
+            words = [*PYTHON, "runtime.console.timeline", str(path), str(model or "")]
+            return await work(words, given=rig.encode())
 
     def _choose(self, name: str) -> None:
         self.model, self.model_name = self.folder.existing(name, ".onnx"), name
         self.report = training.kept_report(self.folder, name)
 
+    def _attached_rig(self) -> Rig:
+        description = self.station.description
+        return Rig(description.rig_text if description else "", "the controller's rig")
+
     def _rig_to_run(self) -> str:
-        if self._own_rig is None:
-            return ""
+        assert self._own_rig
         tuned = self.folder.path(tuned_name(self._own_rig))
         return str(tuned if tuned.is_file() else self.options.rig)
 
@@ -175,17 +189,17 @@ class Fitting:
                 await asyncio.to_thread(self.folder.write, name, data)
         return self.folder.path(name) if self.folder.path(name).exists() else None
 
-    def _start(self, title: str, job: Callable[[], Awaitable[training.Report]]) -> None:
+    def _start(self, title: str, make: _Making) -> None:
         self.cues.refuse_if_busy()
         if self.job:
-            raise InputError(f"{self.job[0]} is under way. Wait for it, or cancel it.")
-        self.job, self.problem = (title, time.monotonic()), ""
-        self._working = asyncio.create_task(self._work(job))
+            raise InputError(f"{self.job.title} is under way. Wait for it, or cancel it.")
+        self.job, self.problem = Job(title), ""
+        self._working = asyncio.create_task(self._work(make, self.job))
         self._working.add_done_callback(self._end_job)
 
-    async def _work(self, job: Callable[[], Awaitable[training.Report]]) -> None:
+    async def _work(self, make: _Making, job: Job) -> None:
         try:
-            self.report = report = await job()
+            self.report = report = await make(job.note)
             # A limb that somebody is using is not taken from them: they choose when.
             if report.model and report.grade != "poor" and self.station.is_idle:
                 await self.use(report.model)

@@ -1,6 +1,7 @@
 """The data folder. Every file name that comes from a page is turned into a path here."""
 
 import re
+import tempfile
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
@@ -19,6 +20,7 @@ class DataFolder:
     def __init__(self, path: Path) -> None:
         try:
             path.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=path).close()  # now, and not after the wearer's effort
         except OSError as error:
             raise InputError(
                 f"Cannot use {path} as the data folder: {error.strerror}. Choose another with"

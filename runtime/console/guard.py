@@ -21,17 +21,24 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 
+# It may have to be typed on a phone, so no two look alike. Twenty of them hold 99 bits.
+_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::[0-9]{1,5})?")
+
+
+def local_name() -> str:
+    """What other devices on its network call this machine, by multicast DNS."""
+    return f"{socket.gethostname().lower().partition('.')[0]}.local"
 
 
 class Guard:
     def __init__(self, *, network: bool) -> None:
-        self.token = secrets.token_urlsafe(18)
+        self.token = "-".join("".join(secrets.choice(_LETTERS) for _ in range(5)) for _ in range(4))
         self._network = network
         self._names = {"localhost"}
         if network:
             own = socket.gethostname().lower()
-            self._names |= {own, f"{own}.local"}
+            self._names |= {own, own.partition(".")[0], local_name()}
 
     def refusal(self, path: str, host: str, origin: str | None, *, acts: bool) -> str:
         """Empty if the request may be served. One that `acts` must say where it comes from."""

@@ -1,6 +1,5 @@
 """What a page is told: a frame many times a second, and the setup only when it has changed."""
 
-import time
 from typing import Any
 
 import msgspec
@@ -24,7 +23,7 @@ def frame(fitting: Fitting, view: str) -> dict[str, Any]:
         "problem": station.problem,
         "owes_stop": station.owes_stop,
         "controller": station.frame,
-        "job": job and {"title": job[0], "elapsed_s": time.monotonic() - job[1]},
+        "job": job and {"title": job.title, "stages": list(job.stages.items())},
         "takes": activity.shown(cues.scope) if isinstance(activity, Takes) else None,
         "test": activity.shown() if isinstance(activity, Assessing) else None,
         "verdicts": cues.scope.verdicts() if view in ("place", "record") else None,

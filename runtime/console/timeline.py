@@ -1,4 +1,4 @@
-"""A recording as one time line, for the page. It runs as a child, and prints JSON.
+"""A recording as one time line, for the page. As a child, it reads a rig and prints JSON.
 
 A live run or a saved fault shows what happened then. Any other recording is put through the
 controller on the bench, if there is a model.
@@ -24,7 +24,7 @@ from runtime.loop import journal
 from runtime.recording.contents import Note
 from runtime.recording.reader import Recording
 from runtime.replay.replay import Bench
-from runtime.rig.file import load_rig
+from runtime.rig.file import Rig
 
 _MOST_COLUMNS = 1500
 _SHORTEST_COLUMN_NS = 40_000_000
@@ -49,6 +49,7 @@ class Timeline:
         self._commanded: dict[str, list[float | None]] = {}
         self._measured: dict[str, list[float | None]] = {}
         self._events: list[dict[str, Any]] = []
+        self._units = {name: spec.unit for name, spec in recording.streams.items()}
         self.origin = "signals"
         self.notice = ""
 
@@ -66,10 +67,9 @@ class Timeline:
             for each in item.feedback if note.topic == journal.STEPS else [item]:
                 self._add(note.time_ns, each)
 
-    def run_bench(self, model: Path, rig: str) -> None:
-        loaded = load_rig(rig) if rig else None
-        usable = loaded if loaded and loaded.keys.actuators else None
-        with Bench(self._recording, Decoder.load(model), usable) as bench:
+    def run_bench(self, decoder: Decoder, rig: Rig | None) -> None:
+        self._units |= {target.name: target.unit for target in decoder.model.card.targets}
+        with Bench(self._recording, decoder, rig if rig and rig.keys.actuators else None) as bench:
             self.origin, self._joints = "bench", bench.hardware.joints
             for step in bench.steps():
                 outputs = step.outputs
@@ -98,6 +98,7 @@ class Timeline:
                 if span.label
             ],
             "intents": self._intents,
+            "units": self._units,
             "joints": [joint for joints in self._joints.values() for joint in joints],
             "commanded": self._commanded,
             "measured": self._measured,
@@ -126,7 +127,7 @@ class Timeline:
                 rows[joint.name][column] = round(angle_deg, 1)
 
     def _signal(self, spec: StreamSpec) -> dict[str, Any]:
-        about = {"name": spec.name, "kind": spec.kind, "unit": spec.unit}
+        about = {"name": spec.name, "kind": spec.kind}
         if spec.echo:
             return about | {"depth_mm": depth_range_mm(spec), "echoes": self._echoes(spec)}
         channels = min(spec.channels, DRAWN_CHANNELS)
@@ -155,23 +156,24 @@ class Timeline:
         return rows
 
 
-def timeline(path: Path, model: Path | None, rig: str) -> dict[str, Any]:
+def timeline(path: Path, model: Path | None, rig_text: str) -> dict[str, Any]:
     recording = Recording.open(path)
     line = Timeline(recording)
     if journal.RIG in recording.header.context:
         line.read_journal()
     elif model:
         try:
-            line.run_bench(model, rig)
+            line.run_bench(Decoder.load(model), Rig(rig_text, "the rig") if rig_text else None)
         except InputError as error:
             line.notice = f"The model in use cannot read this recording. {error}"
     return line.result()
 
 
 if __name__ == "__main__":
-    recording_name, model_name, rig_name = sys.argv[1:]
+    recording_name, model_name = sys.argv[1:]
+    text = sys.stdin.buffer.read().decode()
     try:
-        found = timeline(Path(recording_name), Path(model_name) if model_name else None, rig_name)
+        found = timeline(Path(recording_name), Path(model_name) if model_name else None, text)
     except (EcholimbError, msgspec.DecodeError) as error:
         sys.exit(f"Error: {error}")
     sys.stdout.buffer.write(msgspec.json.encode(found))

@@ -10,6 +10,7 @@ from runtime.console.advice import Finding, judge
 from runtime.console.children import work
 from runtime.console.folder import DataFolder
 from runtime.labels import REST, label_key
+from runtime.progress import Progress
 
 
 class Report(msgspec.Struct, frozen=True, kw_only=True):
@@ -22,10 +23,12 @@ class Report(msgspec.Struct, frozen=True, kw_only=True):
     calibration: dict[str, Any] | None = None
 
 
-async def train(echolimb: Sequence[str], folder: DataFolder, recordings: list[str]) -> Report:
+async def train(
+    echolimb: Sequence[str], folder: DataFolder, recordings: list[str], progress: Progress
+) -> Report:
     paths = [folder.existing(name, ".mcap") for name in recordings]
     name = folder.fresh_name("model", ".onnx")
-    answer = await work([*echolimb, "train", *paths, "-o", folder.path(name), "--json"])
+    answer = await work([*echolimb, "train", *paths, "-o", folder.path(name), "--json"], progress)
     result = msgspec.json.decode(answer)
     validation = result["by_trial"] or result["cross_validation"]
     grade, findings = judge(validation["scores"]) if validation else ("", [])
@@ -48,12 +51,14 @@ async def train(echolimb: Sequence[str], folder: DataFolder, recordings: list[st
 
 
 async def recalibrate(
-    echolimb: Sequence[str], folder: DataFolder, model: Path, recording: str
+    echolimb: Sequence[str], folder: DataFolder, model: Path, recording: str, progress: Progress
 ) -> Report:
     source, name = folder.existing(recording, ".mcap"), folder.fresh_name("model", ".onnx")
-    answer = await work([*echolimb, "calibrate", model, source, "-o", folder.path(name), "--json"])
-    result = msgspec.json.decode(answer)
-    findings = [Finding(result["refusal"], "")] if result["refusal"] else []
+    words = ("calibrate", model, source, "-o", folder.path(name), "--json")
+    result = msgspec.json.decode(await work([*echolimb, *words], progress))
+    findings = []
+    if refusal := result["refusal"]:
+        findings.append(Finding("Recalibrating did not help, so the model is unchanged.", refusal))
     if ignored := result["ignored"]:
         findings.append(Finding(f"The model has no {', '.join(ignored)}.", "To add one, train."))
     if carried := result["carried_over"]:

@@ -31,6 +31,14 @@ export function say(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+/** Runs `change`. If that takes away the control that had the keyboard, the keyboard goes to `fallback()`. */
+export function keepingFocus(change, fallback) {
+  const isUsable = (element) => element !== document.body && !element.disabled && element.getClientRects().length;
+  const wasUsable = isUsable(document.activeElement);
+  change();
+  if (wasUsable && !isUsable(document.activeElement)) fallback().focus({ preventScroll: true });
+}
+
 /** Calls `draw` only when its arguments differ from the last, so that focus is kept. */
 export function whenChanged(draw) {
   let last;

@@ -1,5 +1,5 @@
 // Chooses the view, and hands it what the console sends.
-import { h, put } from "./dom.js";
+import { h, keepingFocus, put } from "./dom.js";
 import { connect, refresh, showProblem } from "./live.js";
 import { showLost, showStatus, wireStatusBar } from "./status_bar.js";
 import { placeView } from "./views/place.js";
@@ -21,13 +21,20 @@ const steps = [
 let current = null;
 let setup = null;
 
+/** While cues are given, a view hides its heading. */
+function start() {
+  const heading = current.view.element.querySelector("h1");
+  return heading.getClientRects().length ? heading : document.getElementById("view");
+}
+
 function go() {
   const isFirst = !current;
   current?.view.leave?.();
   current = steps.find((step) => location.hash === `#${step.id}`) ?? steps[0];
   for (const step of steps) step.link.ariaCurrent = step === current ? "step" : null;
   put(document.getElementById("view"), current.view.element);
-  if (!isFirst) current.view.element.querySelector("h1").focus({ preventScroll: true });
+  if (!isFirst) start().focus({ preventScroll: true });
+  document.title = `${current.view.element.querySelector("h1").textContent} – Echolimb`;
   scrollTo(0, 0);
   showProblem("");
   refresh();
@@ -46,7 +53,9 @@ connect({
   onLost: showLost,
   onAnswer(answer) {
     setup = answer.setup ?? setup;
-    showStatus(answer.frame, setup);
-    if (!document.hidden) current.view.show(answer.frame, setup);
+    keepingFocus(() => {
+      showStatus(answer.frame, setup);
+      if (!document.hidden) current.view.show(answer.frame, setup);
+    }, start);
   },
 });

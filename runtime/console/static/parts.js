@@ -1,5 +1,5 @@
 // Pieces that several views are made of.
-import { h, say } from "./dom.js";
+import { h, put, say, whenChanged } from "./dom.js";
 
 export const mark = (kind) => h(`span.mark.${kind}`, { "aria-hidden": "true" });
 
@@ -32,6 +32,13 @@ export const figures = (pairs) =>
     "dl.figures",
     pairs.map(([title, value]) => h("", h("dt", title), h("dd", value))),
   );
+
+/** What the controller or the recorder last said. */
+export function messages(attributes = {}) {
+  const element = h(".tight.soft.small", attributes);
+  const paragraph = (text) => h("p", text);
+  return { element, show: whenChanged((texts) => put(element, texts.map(paragraph))) };
+}
 
 export function meter(title) {
   const bar = h("progress", { max: 1, value: 0, "aria-label": title });

@@ -6,6 +6,7 @@ import { capital, reasonWords, stateWords } from "./words.js";
 const $ = (id) => document.getElementById(id);
 const POWER =
   "The limb may still be moving, and STOP may not reach it. If it must stop, switch off its power.";
+const NEW_ADDRESS = "A console that was started again has a new address.";
 let alarmAction = "";
 
 export function wireStatusBar() {
@@ -19,7 +20,7 @@ export function wireStatusBar() {
 
 export function showLost() {
   showState("No contact", "halt", "The state is not known", null);
-  showAlarm(true, "This page has lost contact with the console.", POWER);
+  showAlarm(true, "This page has lost contact with the console.", `${POWER} ${NEW_ADDRESS}`);
 }
 
 export function showStatus(frame, setup) {

@@ -65,6 +65,18 @@ class RunningConsole:
         return until(live, "contact with the devices")
 
 
+def finished(console):
+    """What is said of the recording under way, once it is done."""
+
+    def outcome():
+        state = console.state("record")
+        if (state["frame"]["takes"] or {}).get("phase") == "paused":  # on a loaded machine
+            console.post("take", key="resume")
+        return state["setup"]["recorded"]
+
+    return until(outcome, "the recording")
+
+
 @contextlib.contextmanager
 def running_console(folder, *flags):
     words = [sys.executable, "-m", "echolimb", "console", "--port", "0", "--json", "--folder"]

@@ -17,10 +17,30 @@ from tests.runtime.console.driving import (
 pytestmark = pytest.mark.browser
 
 MARKUP = "<img src=x>"
+IS_UNCOVERED = """control => {
+    const { x, y, width, height } = control.getBoundingClientRect();
+    return control.contains(document.elementFromPoint(x + width / 2, y + height / 2));
+}"""
 
 
 def go(page, view):
     page.locator(f'nav a[href="#{view}"]').click()
+
+
+def tab_to(page, control):
+    """As far as the keyboard alone gets, and only if the control is then in plain view."""
+    expect(control).to_be_visible()
+    for _ in range(60):
+        if control.evaluate("control => control === document.activeElement"):
+            assert control.evaluate(IS_UNCOVERED)
+            return
+        page.keyboard.press("Tab")
+    pytest.fail(f"Tab does not reach {control}.")
+
+
+def key_in(page, name):
+    tab_to(page, page.get_by_role("button", name=name, exact=True))
+    page.keyboard.press("Enter")
 
 
 def let_it_move(page):
@@ -123,23 +143,37 @@ def test_on_a_phone_and_by_keyboard_names_stay_text_and_lost_contact_shows(
         expect(page.get_by_role("option")).to_have_text([f"{MARKUP}.mcap"])
 
         go(page, "record")
-        page.get_by_text("More gestures").click()
-        page.get_by_label("A gesture of your own").fill(MARKUP)
+        tab_to(page, page.get_by_text("More gestures"))
+        page.keyboard.press("Enter")
+        tab_to(page, page.get_by_label("A gesture of your own"))
+        page.keyboard.type(MARKUP)
         page.keyboard.press("Enter")
         expect(page.get_by_label(MARKUP)).to_be_checked()
         assert page.locator("main img").count() == 0
+        key_in(page, "Start recording")
+        for needed in (page.locator(".cue"), page.get_by_role("button", name="Redo")):
+            expect(needed).to_be_in_viewport(ratio=1)
+        assert page.get_by_role("button", name="Redo").evaluate(IS_UNCOVERED)
+        key_in(page, "Finish")
+        expect(page.locator("main h1")).to_be_focused()
+
+        go(page, "tune")
+        tab_to(page, page.get_by_label("Confidence to keep going"))
+        page.keyboard.press("ArrowLeft")
+        expect(page.get_by_text("Not saved yet")).to_be_in_viewport()
 
         go(page, "try")
-        press(page, "Start the motion test")
+        key_in(page, "Start the motion test")
         expect(page.get_by_text("2 of")).to_be_visible()
         page.keyboard.press("Escape")
         expect(page.locator("#state")).to_have_text("Stopped")
         expect(page.get_by_text("Completed, of 1")).to_be_visible()
-        press(page, "Reset")
-        press(page, "Start the target test")
+        key_in(page, "Reset")
+        expect(page.locator("main h1")).to_be_focused()  # since the button has gone
+        key_in(page, "Start the target test")
         expect(page.locator(".gauge .marker")).to_be_visible()
-        press(page, "End the test")
-        expect(page.get_by_text("Start the target test")).to_be_visible()
+        key_in(page, "End the test")
+        expect(page.get_by_text("Start the target test")).to_be_focused()
         assert errors == []
 
         console.process.send_signal(signal.SIGSTOP)

@@ -5,22 +5,13 @@ import subprocess
 import sys
 
 from runtime.console.fitting import Fitting, Options
+from runtime.console.page_state import frame
 from runtime.loop.control_client import ControlClient
 from runtime.loop.run_folder import live_sockets
 from runtime.recording.reader import Recording
-from tests.runtime.console.driving import running_console, until
+from tests.runtime.console.driving import finished, running_console, until
 
 CUES = {"labels": ["rest", "<b>fist</b>"], "trials": 1, "hold_s": 1.0, "rest_s": 0.1}
-
-
-def finished(console):
-    def outcome():
-        state = console.state("record")
-        if (state["frame"]["takes"] or {}).get("phase") == "paused":  # on a loaded machine
-            console.post("take", key="resume")
-        return state["setup"]["recorded"]
-
-    return until(outcome, "the recording")
 
 
 def test_it_records_before_any_model_and_a_stop_outlasts_the_controllers_start(
@@ -93,6 +84,27 @@ def test_a_stop_does_not_wait_for_training_and_ending_ends_the_training(tmp_path
             while fitting.station.frame.status.state != "stopped":
                 await asyncio.sleep(0.05)
             assert fitting.job
+
+    asyncio.run(steps())
+
+
+def test_a_jobs_stages_are_followed_while_it_runs(tmp_path):
+    (tmp_path / "a.mcap").touch()
+    script = (
+        "import time; from echolimb.terminal import progress_bar\n"
+        "with progress_bar() as progress: progress('Reading\\nZoë', 0.25); time.sleep(600)"
+    )
+
+    async def steps():
+        options = Options(folder=tmp_path, echolimb=(sys.executable, "-c", script), rig=None)
+        (fitting := Fitting(options)).train(["a.mcap"])
+        async with asyncio.timeout(120):
+            while not fitting.job.stages:
+                await asyncio.sleep(0.02)
+            assert frame(fitting, "")["job"]["stages"] == [("Reading Zoë", 0.25)]
+            fitting.cancel()
+            while fitting.job:
+                await asyncio.sleep(0.02)
 
     asyncio.run(steps())
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import sys
 
 import aiohttp
 import pytest
@@ -12,7 +13,7 @@ from yarl import URL
 from firmware_bridge.errors import InputError
 from runtime.console.fitting import Fitting, Options
 from runtime.console.folder import DataFolder, OutsideError
-from runtime.console.guard import Guard
+from runtime.console.guard import Guard, local_name
 from runtime.console.server import MAX_BODY_BYTES, MAX_PAGES, serving
 
 
@@ -20,11 +21,11 @@ from runtime.console.server import MAX_BODY_BYTES, MAX_PAGES, serving
 def visit(tmp_path, run_folder):
     """visit(steps) awaits steps(client, origin, base), where `base` includes the token."""
 
-    async def run(steps, **keys):
+    async def run(steps, network=False, **keys):
         options = Options(
             folder=tmp_path / "data", echolimb=(), rig=None, socket=run_folder / "none", **keys
         )
-        async with serving(Fitting(options), (0,)) as (port, token):
+        async with serving(Fitting(options), (0,), network=network) as (port, token):
             origin = f"http://127.0.0.1:{port}"
             async with aiohttp.ClientSession() as client:
                 await steps(client, origin, f"{origin}/{token}/")
@@ -82,6 +83,27 @@ def test_the_network_flag_admits_addresses_but_no_foreign_name(host, on_loopback
     for network, is_served in ((False, on_loopback), (True, on_network)):
         guard = Guard(network=network)
         assert (guard.refusal(f"/{guard.token}/", host, None, acts=False) == "") == is_served
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a second loopback address")
+def test_only_the_network_flag_opens_another_address_and_the_guard_stays(visit, monkeypatch):
+    monkeypatch.setattr("socket.gethostname", lambda: "Limb.lab.example")
+
+    async def closed(client, origin, base):
+        with pytest.raises(aiohttp.ClientConnectorError):
+            await client.get(base.replace("127.0.0.1", "127.0.0.2"))
+
+    async def opened(client, origin, base):
+        origin, base = (url.replace("127.0.0.1", "127.0.0.2") for url in (origin, base))
+        assert await socket_status(client, base + "live", origin=origin) == 101
+        assert await socket_status(client, base + "live", origin="http://other.example") == 403
+        assert (await client.get(f"{origin}/")).status == 403
+        for host, status in ((local_name(), 200), ("limb", 200), ("other.example", 403)):
+            headers = {"Host": host, "Origin": f"http://{host}"}
+            assert (await client.post(base + "api/cancel", headers=headers)).status == status
+
+    visit(closed)
+    visit(opened, network=True)
 
 
 def test_a_path_outside_the_data_folder_is_refused(visit, tmp_path):
@@ -218,5 +240,6 @@ def test_bad_flags_are_refused_before_anything_is_made(cli, tmp_path, monkeypatc
     assert "Leave out" in cli.refused("console", "--attach", "--rig", "cyton")
     assert "needs 'boards'" in cli.refused("console", "--rig", "ability-hand")
     assert "absent.onnx" in cli.refused("console", "--model", "absent.onnx")
+    assert "--folder" in cli.refused("console", "--folder", "/proc")  # there, but not writable
     assert "No controller" in cli.run("console", "--attach").stderr
     assert not list(tmp_path.iterdir())

@@ -48,9 +48,11 @@ export function gesturePicture(label) {
   return picture.element;
 }
 
-/** A bent wrist leans out of the frame, unless the picture is moved the other way. */
+/** A bent wrist or a pinch leans out of the frame, unless the picture is moved the other way. */
 function framed(pose) {
-  const transform = pose.bendDeg && `translate(${pose.bendDeg} -20) scale(0.88)`;
+  const transform = pose.bendDeg
+    ? `translate(${pose.bendDeg} -20) scale(0.88)`
+    : `translate(${pose.arrow ? 0 : 0.45 * (turnDeg(pose) - 28)} 0)`;
   return svg("g", { transform }, shapes(pose));
 }
 
@@ -65,6 +67,7 @@ function shapes(pose) {
     hull([...HEEL.map(see), ...knuckles]),
     hull([seenThumb[0], seenThumb[1], web]),
   ];
+  const cuff = 4 + Math.max(...wrist.map(([x, , radius]) => Math.abs(x) + radius));
   const showsPalm = turnDeg(pose) < 37;
   const byNearness = [...seenFingers].sort((a, b) => a[0][3] - b[0][3]);
   return [
@@ -74,7 +77,7 @@ function shapes(pose) {
     showsPalm && CREASES.map((crease) => path("crease", line(crease.map(see)))),
     byNearness.map(digit),
     digit(seenThumb.slice(1)),
-    svg("rect", { class: "cuff", x: -33, y: 18, width: 65, height: 22, rx: 6 }),
+    svg("rect", { class: "cuff", x: -cuff, y: 18, width: 2 * cuff, height: 22, rx: 6 }),
     pose.arrow && arrow(pose.arrow),
   ];
 }

@@ -14,7 +14,7 @@ const THUMB_TIPS = [
   [0.1, 0.1, [82, 84, -2]],
   [0.1, 0.9, [36, 56, 90]],
   [0.28, 0.35, [72, 86, 22]],
-  [0.44, 0.8, [27, 82, 74]],
+  [0.44, 0.8, [27, 82, 75]],
   [0.5, 0.8, [22, 73, 70]],
   [0.55, 1, [8, 76, 58]],
   [0.42, 1, [2, 74, 58]],
@@ -60,7 +60,7 @@ function thumb({ thumb_flexor: flexor, thumb_rotator: rotator }) {
     -1,
   );
   // What length the thumb has to spare bows it outward.
-  const bow = 0.42 * Math.sqrt(Math.max(THUMB_MM ** 2 - dot(chord, chord), 100));
+  const bow = 0.42 * Math.sqrt(Math.max(THUMB_MM ** 2 - dot(chord, chord), 700));
   const outward = [1, -0.9, 0.6];
   const side = unit(add(outward, unit(chord), -dot(outward, unit(chord))));
   const joints = [
@@ -75,9 +75,13 @@ function thumb({ thumb_flexor: flexor, thumb_rotator: rotator }) {
   ]);
 }
 
-/** As the thumb comes round, so does the view: a pinch shows best from the side. */
-export const turnDeg = (pose) =>
-  pose.turnDeg ?? 28 + 62 * Math.min(pose.thumb_rotator, 0.8) ** 1.5 * (1 - 0.85 * pose.ring);
+/** As the thumb comes round, so does the view: a pinch is a ring only from the side. Each finger
+ * that closes behind the index turns it back, or the index would hide that finger. */
+export function turnDeg(pose) {
+  const opposed = Math.min(pose.thumb_rotator / 0.8, 1) ** 2.5;
+  const closed = (share) => Math.max(share - 0.3, 0);
+  return pose.turnDeg ?? 28 + opposed * (66 - 42 * closed(pose.middle) - 50 * closed(pose.ring));
+}
 
 /** Gives a function from [x, y, z, radius] to [across, down, radius, nearness] in the picture. */
 export function camera(pose) {

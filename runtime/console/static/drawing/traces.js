@@ -3,6 +3,7 @@ import { amount } from "../words.js";
 import { ACCENT, fresh, INK, SOFT, stroke } from "./canvas.js";
 
 const [BEHIND_S, AHEAD_S] = [2, 4];
+const AXIS = 46;
 
 /** The band between `low` and `high`, filling the right `share` of the canvas. */
 export function drawBand(canvas, low, high, share, [bottom, top]) {
@@ -28,12 +29,12 @@ function targetAt({ points, move_s }, elapsedS) {
 /** `measured` are [seconds, value], oldest first. */
 export function drawTarget(canvas, trace, elapsedS, measured) {
   const { pen, width, height } = fresh(canvas);
-  const x = (timeS) => (width * (timeS - elapsedS + BEHIND_S)) / (BEHIND_S + AHEAD_S);
+  const x = (timeS) => AXIS + ((width - AXIS) * (timeS - elapsedS + BEHIND_S)) / (BEHIND_S + AHEAD_S);
   const share = (value) => Math.min(Math.max((value - trace.low) / (trace.high - trace.low), -0.1), 1.1);
   const y = (value) => height * (0.88 - 0.76 * share(value));
   const times = Array.from({ length: 81 }, (_, i) => elapsedS - BEHIND_S + ((BEHIND_S + AHEAD_S) * i) / 80);
   const path = times.map((timeS) => [x(timeS), y(targetAt(trace, timeS))]);
-  stroke(pen, path, "#cfe5e7", 20);
+  stroke(pen, path, "#cfe5e7", Math.min(height / 7, 20));
   stroke(pen, path, ACCENT, 1.5, [5, 5]);
   stroke(
     pen,
@@ -47,6 +48,7 @@ export function drawTarget(canvas, trace, elapsedS, measured) {
     pen.fillStyle = INK;
     pen.fill();
   }
+  pen.clearRect(0, 0, AXIS, height);
   pen.fillStyle = SOFT;
   for (const end of [trace.low, trace.high]) pen.fillText(amount(end, trace.unit), 2, y(end));
 }

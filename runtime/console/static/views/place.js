@@ -1,11 +1,11 @@
 // Step 1: live signals, and a verdict on each sensor.
-import { h, put, whenChanged } from "../dom.js";
+import { h, put, say, whenChanged } from "../dom.js";
 import { floats, fresh } from "../drawing/canvas.js";
 import { echoPlot } from "../drawing/echo_plot.js";
 import { drawBand } from "../drawing/traces.js";
 import { act } from "../live.js";
 import { heading, link, mark, note } from "../parts.js";
-import { amount, capital, count } from "../words.js";
+import { amount, capital, count, rangeWords } from "../words.js";
 
 const DRAWN_CHANNELS = 32;
 const MOST_NAMED = 6;
@@ -35,11 +35,11 @@ export function placeView() {
       ".stack",
       heading(
         "Place the sensors",
-        "Adjust each one until it has a tick. Then have the wearer make a fist: the pictures should change.",
+        "Adjust each one until it has a tick. Then have the wearer tense the muscles: the pictures should change.",
       ),
+      practice,
       summary,
       cards,
-      practice,
       h(".row.actions", link("record", "Next: record")),
     ),
     show({ verdicts, pictures }, { devices, depth_mm, trace_s }) {
@@ -114,7 +114,6 @@ function tracePanel(spec, traceS) {
     element: h("canvas", { role: "img", "aria-label": `${name}: trace` }),
   }));
   const scale = h("span.soft.small");
-  const writeScale = whenChanged((text) => put(scale, text));
   let [bottom, top] = [0, 0];
   return {
     name: spec.name,
@@ -140,8 +139,9 @@ function tracePanel(spec, traceS) {
         bottom = Math.min(bottom, ...lows.map((row) => Math.min(...row)));
         top = Math.max(top, ...highs.map((row) => Math.max(...row)));
       }
-      const unit = spec.unit === "uV" ? "µV" : spec.unit;
-      writeScale(`Last ${traceS} seconds, ${amount(bottom, unit)} to ${amount(top, unit)}`);
+      const now = spec.channels === 1 && `now ${amount(highs[0].at(-1), spec.unit, top - bottom)}`;
+      const range = rangeWords(bottom, top, spec.unit);
+      say(scale, `Last ${traceS} seconds, ${isEmg ? `±${amount(top, spec.unit)}` : now || range}`);
       all.forEach((each, index) =>
         drawBand(each.plot.element, lows[index], highs[index], picture.share, [bottom, top]),
       );
@@ -154,10 +154,10 @@ function practiceControls(streams) {
     h("button", { onclick: () => directions.forEach((direction) => act("direct", { direction })) }, text);
   const has = (kind) => streams.some((spec) => spec.kind === kind);
   return h(
-    "section.card",
-    h("h2", "Practise on the virtual wearer"),
+    "section.practice",
+    h("h2.soft.small", "Practise on the virtual wearer"),
     h(
-      ".row.actions",
+      ".row",
       ask("Make a fist", { label: "power" }),
       ask("Relax", { label: "rest" }),
       has("amode") && ask("Wipe off some gel", { transducer: [0, "dry"] }),

@@ -2,7 +2,7 @@
 import { h, put, say, whenChanged } from "../dom.js";
 import { drawTarget } from "../drawing/traces.js";
 import { act } from "../live.js";
-import { heading, link, meter, note } from "../parts.js";
+import { heading, link, messages, meter, note } from "../parts.js";
 import { capital, count, title } from "../words.js";
 import { cueCard } from "./cue_card.js";
 import { sensorNotes, sensorProblems } from "./place.js";
@@ -27,8 +27,8 @@ export function recordView() {
     ),
   );
   const warn = whenChanged((problems) => put(sensors, problems?.length && sensorNotes(problems)));
-  const tell = whenChanged((recorded, problem) =>
-    put(outcome, problem && note("warn", problem), finished(recorded)),
+  const tell = whenChanged((recorded, problem, folder) =>
+    put(outcome, problem && note("warn", problem), finished(recorded, folder)),
   );
 
   return {
@@ -37,7 +37,7 @@ export function recordView() {
       const hasChanged = !takes !== !frame.takes;
       takes = frame.takes;
       build(setup.devices?.labels.length ? setup.devices.labels : setup.default_labels, setup.measured);
-      tell(setup.recorded, setup.cue_problem);
+      tell(setup.recorded, setup.cue_problem, setup.folder);
       warn(sensorProblems(frame.verdicts));
       before.hidden = Boolean(takes);
       running.element.hidden = !takes;
@@ -52,28 +52,25 @@ export function recordView() {
   };
 }
 
-function finished(recorded) {
+function finished(recorded, folder) {
   if (!recorded) return null;
   if (!recorded.name) return note("warn", "Nothing was finished, so nothing was saved.");
   const facts = `${recorded.kept} of ${count(recorded.planned, "cue")}, in ${count(recorded.trials, "round")}.`;
-  return [note("good", `Saved as ${recorded.name}.`, facts), h(".row.actions", link("train", "Next: train"))];
+  return [
+    note("good", `Saved as ${recorded.name}.`, `${facts} It is in ${folder}.`),
+    h(".row.actions", link("train", "Next: train")),
+  ];
 }
 
 function runningCard() {
   const card = cueCard();
-  const progress = meter("Recorded");
-  const notices = h(".tight.soft.small", { role: "status" });
+  const progress = meter("Progress");
+  const notices = messages({ role: "status" });
   let isPaused = false;
   let plots = [];
   const pause = h("button", { onclick: () => act("take", { key: isPaused ? "resume" : "pause" }) }, "Pause");
   const redo = h("button", { onclick: () => act("take", { key: "redo" }) }, "Redo");
-  const finish = h("button", { onclick: () => act("finish") }, "Finish now");
-  const list = whenChanged((texts) =>
-    put(
-      notices,
-      texts.map((text) => h("p", text)),
-    ),
-  );
+  const finish = h("button", { onclick: () => act("finish") }, "Finish");
   const newPlots = whenChanged((names) => {
     plots = names.map((name) => ({
       name,
@@ -92,9 +89,9 @@ function runningCard() {
     say(pause, isPaused ? "Carry on" : "Pause");
     pause.classList.toggle("primary", isPaused);
     card.show(cueWords(takes));
-    const round = cue ? `Round ${cue.trial} of ${takes.trials}, ` : "";
-    progress.show(takes.kept / takes.planned, `${round}${takes.kept} of ${takes.planned} done`);
-    list(takes.notices);
+    const round = cue ? `Round ${cue.trial} of ${takes.trials}` : "Done";
+    progress.show(takes.kept / takes.planned, round);
+    notices.show(takes.notices);
     const traces = cue?.traces ?? [];
     newPlots(
       traces.map((trace) => trace.target),
@@ -104,6 +101,7 @@ function runningCard() {
     const timeS = phase === "hold" ? takes.elapsed_s : -takes.left_s;
     traces.forEach((trace, index) => {
       const { canvas, measured } = plots[index];
+      if (!["hold", "rest"].includes(phase)) measured.length = 0; // time stands still
       if (takes.measured[index] != null) measured.push([timeS, takes.measured[index]]);
       if (measured.length > MOST_MEASURED) measured.shift();
       drawTarget(canvas, trace, timeS, measured);
@@ -115,8 +113,8 @@ function runningCard() {
     { hidden: true },
     card.element,
     progress.element,
-    h(".row.actions", pause, redo, finish),
-    notices,
+    h(".row.actions.at-hand", pause, redo, finish),
+    notices.element,
   );
   return { element, pause, show };
 }

@@ -3,7 +3,7 @@ import { h } from "../dom.js";
 import { gesturePicture } from "../drawing/hand.js";
 import { KNOWN_LABELS } from "../gestures.js";
 import { choice, field } from "../parts.js";
-import { labelKey, title } from "../words.js";
+import { count, labelKey, title } from "../words.js";
 
 const REST_S = 2;
 const USUAL_TOPS = new Map([
@@ -33,14 +33,14 @@ export function recordForm(labels, measured, onStart) {
   });
   const update = () => {
     const totalS = rounds.value * (request().labels?.length ?? 1) * (REST_S + Number(length.value));
-    estimate.textContent = `About ${totalS < 100 ? `${totalS} seconds` : `${Math.round(totalS / 60)} minutes`}.`;
+    estimate.textContent = `About ${totalS < 55 ? `${totalS} seconds` : count(Math.round(totalS / 60), "minute")}.`;
   };
   update();
   return h(
     "section.card",
     { onchange: update },
     what.element,
-    h(".row.actions", field("Rounds", rounds), field(follows ? "Each round lasts" : "Hold each for", length)),
+    h(".columns.pair", field("Rounds", rounds), field(follows ? "Each round lasts" : "Hold each for", length)),
     h(
       ".row.actions",
       h("button.primary", { onclick: () => onStart(request()) }, "Start recording"),
@@ -97,7 +97,10 @@ function ranges(measured) {
     element: [
       h("h2", "How far can the wearer comfortably go?"),
       rows.map(({ name, unit, ends }) =>
-        h(".columns.pair", field(`${title(name)} from (${unit})`, ends[0]), field(`to (${unit})`, ends[1])),
+        h(
+          ".columns.pair",
+          ["from", "to"].map((word, end) => field(`${title(name)} ${word} (${unit})`, ends[end])),
+        ),
       ),
     ],
     request: () => ({

@@ -16,10 +16,11 @@ const RECENT_COLUMNS = 8;
 
 export function replayView() {
   const [chooser, body] = [h("section.card"), h(".stack")];
-  let player = null;
+  let [player, isOpening] = [null, false];
 
-  async function open(recording, button) {
-    button.disabled = true;
+  async function open(recording) {
+    if (isOpening) return;
+    isOpening = true;
     player?.close();
     put(
       body,
@@ -28,7 +29,8 @@ export function replayView() {
     const line = await act("timeline", { recording });
     player = line && timePlayer(line);
     put(body, line?.notice && note("warn", line.notice), player?.element);
-    button.disabled = false;
+    isOpening = false;
+    player?.enter();
   }
 
   const list = whenChanged((recordings, faults) => {
@@ -36,7 +38,7 @@ export function replayView() {
       ...recordings.map((name) => [name, name]),
       ...faults.map((name) => [name, faultName(name)]),
     ]);
-    const button = h("button.primary", { onclick: () => open(files.value, button) }, "Open");
+    const button = h("button.primary", { onclick: () => open(files.value) }, "Open");
     put(
       chooser,
       files.length
@@ -136,23 +138,27 @@ function timePlayer(line) {
       { onclick: () => seek(time_s) },
       `${time_s.toFixed(1)} s. ${stateWords(state)[0]}: ${reason}`,
     );
-  return {
-    element: h(
-      ".replay",
-      h(
-        "section.card",
-        h(".row.apart", h(".row", play, clock), line.simulated && h("span.tag", "Simulated")),
-        h("", scrub, board),
-        h("p.soft.small", ORIGINS[line.origin]),
-      ),
-      h(
-        ".side",
-        h("section.card.now", mirror.element, facts),
-        line.events.length &&
-          h("section.card", h("h2", "Changes of state"), h(".events", line.events.map(jump))),
-      ),
+  const element = h(
+    ".replay",
+    h(
+      "section.card",
+      h(".row.apart", h(".row", play, clock), line.simulated && h("span.tag", "Simulated")),
+      h("p.soft.small", ORIGINS[line.origin]),
+      h("", scrub, board),
     ),
+    h(
+      ".side",
+      line.origin !== "signals" && h("section.card.now", mirror.element, facts),
+      line.events.length && h("section.card", h("h2", "Changes of state"), h(".events", line.events.map(jump))),
+    ),
+  );
+  return {
+    element,
     pause,
+    enter() {
+      element.scrollIntoView();
+      play.focus({ preventScroll: true });
+    },
     close: () => sizes.disconnect(),
     tick() {
       if (startedS === null) return;
@@ -165,7 +171,9 @@ function timePlayer(line) {
 function factsAt(line, timeS, intent) {
   const cue = line.cues.find(([fromS, toS]) => fromS <= timeS && timeS < toS);
   const event = line.events.findLast((each) => each.time_s <= timeS);
-  const values = Object.entries(intent?.values ?? {}).map(([name, value]) => `${name} ${amount(value, "")}`);
+  const values = Object.entries(intent?.values ?? {}).map(
+    ([name, value]) => `${title(name)} ${amount(value, line.units[name])}`,
+  );
   const decided = [
     intent?.label && `${title(intent.label)}, ${percent(intent.confidence)}`,
     ...values,
@@ -173,7 +181,7 @@ function factsAt(line, timeS, intent) {
   ];
   return [
     line.cues.length && ["Asked for", cue ? title(cue[2]) : "–"],
-    ["Decided", decided.filter(Boolean).join("; ") || "–"],
+    ["Decided", decided.filter(Boolean).join("\n") || "–"],
     ["State", event ? stateWords(event.state)[0] : "–"],
     ["Why", event ? reasonWords(event.reason) : "–"],
   ].filter(Boolean);

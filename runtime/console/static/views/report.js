@@ -4,6 +4,7 @@ import { figures, note } from "../parts.js";
 import { amount, percent, title } from "../words.js";
 
 const CONFUSED = 0.05;
+const SCROLLS = { tabindex: 0, role: "group", "aria-label": "Confusion matrix" };
 const GRADES = {
   good: ["good", "A good result."],
   fair: ["warn", "A fair result. It could be better."],
@@ -12,11 +13,7 @@ const GRADES = {
 
 export function reportCard(report, actions) {
   const { scores, calibration } = report;
-  const grade = calibration
-    ? report.model
-      ? ["good", "Recalibrated."]
-      : ["warn", "Recalibrating did not help, so the model is unchanged."]
-    : GRADES[report.grade];
+  const grade = calibration ? report.model && ["good", "Recalibrated."] : GRADES[report.grade];
   const method = calibration
     ? "Tested on held-back parts of this recording, which flatters it."
     : "Tested on rounds that were kept out of training.";
@@ -30,9 +27,9 @@ export function reportCard(report, actions) {
           !report.findings.length &&
           "No two gestures are confused.",
       ),
+    advice(report.findings),
     figures(calibration ? changes(calibration) : results(scores ?? {})),
     (scores || calibration) && h("p.soft.small", method),
-    report.findings.map(({ problem, remedy }) => note("warn", problem, remedy)),
     actions,
   );
   return h(
@@ -42,8 +39,16 @@ export function reportCard(report, actions) {
       h("h2", { tabindex: -1 }, `Result${report.model ? `: ${report.model}` : ""}`),
       report.simulated && h("span.tag", "Simulated"),
     ),
-    scores?.confusion ? h(".columns", words, h(".scrolls", { tabindex: 0 }, matrix(scores))) : words,
+    scores?.confusion ? h(".columns", words, h(".scrolls", SCROLLS, matrix(scores))) : words,
   );
+}
+
+/** Problems with one remedy share a note. */
+function advice(findings) {
+  return [...new Set(findings.map((each) => each.remedy))].map((remedy) => {
+    const problems = findings.filter((each) => each.remedy === remedy).map((each) => each.problem);
+    return note("warn", problems.join("\n"), remedy);
+  });
 }
 
 function results({ accuracy, recall = {}, targets = {} }) {
@@ -53,7 +58,7 @@ function results({ accuracy, recall = {}, targets = {} }) {
     ...(hardest ? [[`Weakest gesture: ${title(hardest[0])}`, percent(hardest[1])]] : []),
     ...Object.entries(targets).map(([name, { rmse, unit }]) => [
       `${title(name)}: typical error`,
-      amount(rmse, unit),
+      amount(rmse, unit, 5 * rmse),
     ]),
   ];
 }

@@ -1,8 +1,8 @@
 // The motion test and the Target Achievement Control test: starting, taking and scores.
 import { h, put, whenChanged } from "../dom.js";
 import { act } from "../live.js";
-import { figures, meter } from "../parts.js";
-import { percent, seconds, title } from "../words.js";
+import { choice, figures, meter } from "../parts.js";
+import { count, percent, seconds, title } from "../words.js";
 import { cueCard } from "./cue_card.js";
 
 const TESTS = {
@@ -15,16 +15,21 @@ const TESTS = {
 
 export function testCard(kind, result) {
   const [name, about] = TESTS[kind];
+  const rounds = choice(
+    [1, 2, 3].map((n) => [n, count(n, "round")]),
+    1,
+    { "aria-label": `${name}: rounds` },
+  );
   const start = h(
     "button",
-    { onclick: () => act("assess", { kind }) },
+    { name: kind, onclick: () => act("assess", { kind, rounds: Number(rounds.value) }) },
     `Start the ${kind === "tac" ? "target" : "motion"} test`,
   );
   return h(
     "section.card",
     h(".tight", h("h2", name), h("p.soft.small", about)),
     result && scores(result),
-    h(".row.actions", start),
+    h(".row.actions", rounds, start),
   );
 }
 
@@ -78,7 +83,7 @@ export function runningTest() {
       name,
       card.element,
       progress.element,
-      h(".row.actions", end),
+      h(".row.actions.at-hand", end),
     ),
     end,
     show(test) {

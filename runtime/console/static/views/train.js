@@ -1,33 +1,44 @@
 // Step 3: train a model, or recalibrate the one in use.
 import { h, put, say, whenChanged } from "../dom.js";
 import { act } from "../live.js";
-import { choice, field, heading, link, note } from "../parts.js";
+import { choice, field, heading, link, mark, note } from "../parts.js";
 import { reportCard } from "./report.js";
+
+const STAGES = new Map([
+  ["Cross-validating", "Testing on rounds that are kept out"],
+  ["Fitting and exporting", "Making the model"],
+  ["Fitting", "Adjusting the model"],
+]);
+const UNTIL_RESTART = [
+  "The controller keeps this model only until it restarts.",
+  "To keep it for good, deploy it: 'echolimb deploy fetch', then 'echolimb deploy push --model'.",
+];
 
 export function trainView() {
   const [choices, result, models] = [h(""), h(".stack"), h("")];
-  const [doing, elapsed] = [h("h2", { role: "status" }), h("span.soft")];
+  const [doing, stages] = [h("h2"), h(".tight", { role: "status" })];
+  const bar = h("progress", { "aria-label": "This stage" });
   const cancel = h("button", { onclick: () => act("cancel") }, "Cancel");
-  const working = h(
-    "section.card",
-    { hidden: true },
-    h(".row.apart", doing, elapsed),
-    h("progress", { "aria-label": "Working" }),
-    h(".row", cancel),
-  );
+  const working = h("section.card", { hidden: true }, doing, stages, bar, h(".row", cancel));
   let wasWorking = false;
 
   const offer = whenChanged((...facts) => put(choices, startCard(...facts)));
-  const tell = whenChanged((report, problem, inUse) =>
+  const tell = whenChanged((report, problem, inUse, isAttached) =>
     put(
       result,
       problem && note("warn", "That did not work.", problem),
+      isAttached && inUse && note("wait", ...UNTIL_RESTART),
       report && reportCard(report, nextStep(report, inUse)),
     ),
   );
-  const list = whenChanged((names, inUse) =>
-    put(models, names.some((name) => name !== inUse) && earlierModels(names, inUse)),
+  const list = whenChanged((names, inUse, reported) =>
+    put(models, names.some((name) => ![inUse, reported].includes(name)) && earlierModels(names, inUse)),
   );
+  const tick = whenChanged((names) => {
+    const step = (name, index) =>
+      h("p.verdict", mark(index < names.length - 1 ? "good" : "wait"), STAGES.get(name) ?? name);
+    put(stages, names.map(step));
+  });
 
   return {
     element: h(
@@ -40,13 +51,16 @@ export function trainView() {
     ),
     show({ job }, setup) {
       offer(setup.recordings, Boolean(setup.model || setup.devices?.model_digest), setup.cannot_train);
-      tell(setup.report, setup.job_problem, setup.model);
-      list(setup.models, setup.model);
+      tell(setup.report, setup.job_problem, setup.model, setup.is_attached);
+      list(setup.models, setup.model, setup.report?.model);
       working.hidden = !job;
       choices.hidden = result.hidden = models.hidden = Boolean(job);
       if (job) {
         say(doing, `${job.title}…`);
-        say(elapsed, `${Math.floor(job.elapsed_s)} s`);
+        tick(["Starting", ...job.stages.map(([name]) => name.replace(`${setup.folder}/`, ""))]);
+        const share = job.stages.at(-1)?.[1];
+        if (share) bar.value = share;
+        else bar.removeAttribute("value"); // some stages cannot tell
       }
       if (wasWorking !== Boolean(job)) (job ? cancel : result.querySelector("h2"))?.focus();
       wasWorking = Boolean(job);
@@ -87,12 +101,12 @@ function startCard(recordings, hasModel, cannotTrain) {
     "Train a new model",
   );
   const recalibrate = h(
-    "button",
+    cannotTrain ? "button.primary" : "button",
     { onclick: () => act("recalibrate", { recording: chosen()[0] }) },
     "Recalibrate",
   );
   const allow = () => {
-    train.disabled = Boolean(cannotTrain) || !chosen().length;
+    train.disabled = !chosen().length;
     recalibrate.disabled = chosen().length !== 1;
   };
   allow();
@@ -107,7 +121,7 @@ function startCard(recordings, hasModel, cannotTrain) {
       ),
     ),
     cannotTrain && note("wait", "This computer can recalibrate, but not train.", cannotTrain),
-    h(".row.actions", train, hasModel && recalibrate),
+    h(".row.actions", !cannotTrain && train, hasModel && recalibrate),
     hasModel &&
       h(
         "p.soft.small",
@@ -122,5 +136,5 @@ function earlierModels(names, inUse) {
     inUse,
   );
   const use = h("button", { onclick: () => act("use", { model: chosen.value }) }, "Use");
-  return h("details", h("summary", "Go back to another model"), h(".row.ends", field("Model", chosen), use));
+  return h("details", h("summary", "Use another model"), h(".row.ends", field("Model", chosen), use));
 }

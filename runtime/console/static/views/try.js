@@ -3,15 +3,15 @@ import { h, put, say, whenChanged } from "../dom.js";
 import { gesturePicture } from "../drawing/hand.js";
 import { limb } from "../drawing/limb.js";
 import { act } from "../live.js";
-import { field, heading, link, meter, note } from "../parts.js";
-import { amount, percent, title } from "../words.js";
+import { field, heading, link, messages, meter, note } from "../parts.js";
+import { amount, percent, rangeWords, title } from "../words.js";
 import { runningTest, testCard } from "./tests.js";
 
-const MOST_EFFORT = 2;
+const MOST_EFFORT = 2; // 1 is the effort in the recording
 
 export function tryView() {
-  const top = heading("Try it", "The picture follows the positions that the limb itself reports.");
-  const [absent, wearer, tests, notices] = [h(""), h(".asking"), h(".columns"), h(".tight.soft.small")];
+  const top = heading("Try it", "The picture shows where the limb says it is.");
+  const [absent, wearer, tests, notices] = [h(""), h(""), h(".tests"), messages()];
   const mirror = limb();
   const [reading, confidence, effort] = [
     h("p.reading", { id: "reading" }),
@@ -22,22 +22,22 @@ export function tryView() {
   const move = h("button", { onclick: () => act(isFree ? "disarm" : "arm") });
   const release = h("button", { onclick: () => act("release") }, "Open the hand");
   const readings = h(
-    "section.card",
+    ".stack.readings",
     h("", h("p.soft", "The controller reads"), reading),
     confidence.element,
     effort.element,
   );
-  const messages = h("details", h("summary", "Messages from the controller"), notices);
-  const limbCard = h("section.card.limb-card", mirror.element, h(".row.actions", move, release));
+  const said = h("details", h("summary", "Messages from the controller"), notices.element);
   const live = h(
     ".stack",
-    h(".columns.even", limbCard, h(".stack", readings, wearer)),
+    h("section.card.trying", mirror.element, readings, h(".row.actions", move, release)),
+    wearer,
     tests,
-    messages,
+    said,
     h(".row.actions", link("tune", "Next: tune", "plain")),
   );
   const test = runningTest();
-  let wasTesting = false;
+  let testing = ""; // the kind of test
 
   const explain = whenChanged((why, isMisfit) =>
     put(
@@ -63,31 +63,26 @@ export function tryView() {
       testCard("tac", tac),
     ),
   );
-  const list = whenChanged((texts) =>
-    put(
-      notices,
-      texts.map((text) => h("p", text)),
-    ),
-  );
 
   function showController({ status, effort: effortNow, notices: texts }, devices) {
     const joints = Object.values(devices.joints).flat();
     mirror.show(joints, status.position_deg);
     const values = devices.targets.map(
-      ({ name, unit }) => `${title(name)} ${amount(status.values[name], unit)}`,
+      ({ name, unit, low, high }) => `${title(name)} ${amount(status.values[name], unit, high - low)}`,
     );
     const gesture = devices.labels.length ? [status.gesture ? title(status.gesture) : "Not sure"] : [];
     say(reading, [...gesture, ...values].join("\n"));
+    reading.classList.toggle("several", gesture.length + values.length > 1);
     confidence.element.hidden = !devices.labels.length;
     confidence.show(status.confidence, percent(status.confidence));
-    effort.show(effortNow / MOST_EFFORT, effortNow == null ? "–" : `${percent(effortNow)} of usual`);
+    effort.show(effortNow / MOST_EFFORT, percent(effortNow));
     isFree = ["active", "degraded", "holding"].includes(status.state);
     say(move, isFree ? "Hold it still" : "Let it move");
     move.classList.toggle("primary", !isFree);
     move.disabled = ["stopped", "fault"].includes(status.state);
     release.hidden = !joints.some((joint) => joint.closing);
-    messages.hidden = !texts.length;
-    list(texts);
+    said.hidden = !texts.length;
+    notices.show(texts);
   }
 
   return {
@@ -111,14 +106,14 @@ export function tryView() {
         score(setup.devices.labels.length > 0, setup.assessed, setup.cue_problem);
         showController(frame.controller, setup.devices);
       }
-      if (isTesting && !wasTesting) {
+      if (isTesting && !testing) {
         test.end.focus({ preventScroll: true });
         scrollTo(0, 0);
       }
-      if (wasTesting && !isTesting) tests.querySelector("button")?.focus();
-      wasTesting = isTesting;
+      if (!isTesting) tests.querySelector(`[name="${testing}"]`)?.focus(); // beside its scores
+      testing = frame.test?.kind ?? "";
     },
-    leave: () => wasTesting && act("finish"),
+    leave: () => testing && act("finish"),
   };
 }
 
@@ -150,10 +145,14 @@ function wearerCard(labels, targets) {
   const sliders = targets.map(({ name, low, high }) =>
     h("input", { type: "range", name, min: low, max: high, step: (high - low) / 20, value: low, onchange }),
   );
+  const titled = (slider, index) => {
+    const { name, unit, low, high } = targets[index];
+    return field(`${title(name)}, ${rangeWords(low, high, unit)}`, slider);
+  };
   return h(
     "section.card",
     h("h2", "Ask the virtual wearer"),
     buttons.length && h(".tiles.mini", buttons),
-    sliders.map((each) => field(title(each.name), each)),
+    sliders.length && h(".columns", sliders.map(titled)),
   );
 }

@@ -36,6 +36,12 @@ const THRESHOLDS = {
   dead_band: ["Changes to ignore", "Of the range. Raise it if the joint creeps.", 0.01, percent],
 };
 
+const RESTARTS = "Saving restarts the limb: put down what it holds.";
+const NOT_IN_USE = [
+  "Saving does not change the running controller.",
+  "It writes a copy of the rig, which takes effect once it is deployed.",
+];
+
 export function tuneView() {
   const body = h(".stack");
   const build = whenChanged((tuning, joints, isAttached) => {
@@ -43,7 +49,7 @@ export function tuneView() {
       h("section.card", note("wait", tuning.problem), h(".row.actions", link("train", "Go to training")));
     const hadFocus = body.contains(document.activeElement);
     put(body, tuning.problem ? absent() : form(tuning, Object.values(joints).flat(), isAttached));
-    if (hadFocus) body.querySelector("a")?.focus();
+    if (hadFocus) body.querySelector("a:not([hidden])")?.focus();
   });
   return {
     element: h(
@@ -59,22 +65,16 @@ function form({ ranges, grips, own, now, file, is_saved }, joints, isAttached) {
   const wanted = { values: new Map(), gestures: new Map() };
   const setters = [];
   const status = h("p.soft.small", { role: "status" });
+  const tryIt = link("try", "Try it", "plain");
   const save = h("button.primary", { onclick: () => act("tune", { tuning: plain(wanted) }) }, "Save");
-  const where = isAttached
-    ? "The running controller uses it once that file is installed as its rig."
-    : "Saving restarts the controller: put down anything the hand is holding.";
+  const saved = is_saved ? `Saved as ${file}.` : "These are the rig's own settings.";
+  const unsaved = `Not saved yet. ${isAttached ? "" : RESTARTS}`;
 
   function changed() {
     const differs = (part) => [...wanted[part]].some(([key, value]) => value !== now[part][key]);
     save.disabled = !differs("values") && !differs("gestures");
-    say(
-      status,
-      save.disabled
-        ? is_saved
-          ? `Saved as ${file}. ${isAttached ? where : ""}`
-          : "As in the rig."
-        : `Not saved yet. ${where}`,
-    );
+    tryIt.hidden = isAttached || !save.disabled; // it would try other settings than those shown
+    say(status, save.disabled ? saved : unsaved);
   }
 
   function slider([key, [name, about, step, written]]) {
@@ -125,16 +125,12 @@ function form({ ranges, grips, own, now, file, is_saved }, joints, isAttached) {
   const element = h(
     ".stack",
     { oninput: changed },
+    isAttached && note("warn", ...NOT_IN_USE),
     h(".columns.even", card("Speed", SPEED), card("Steadiness", THRESHOLDS)),
     labels.length &&
       h("section.card", h("h2", "The grip that each gesture makes"), h(".pairings", labels.map(pairing))),
-    h(
-      ".row.actions",
-      save,
-      link("try", "Try it", "plain"),
-      h("button", { onclick: () => setAll(own) }, "Back to the rig's settings"),
-    ),
-    status,
+    h(".row.actions", h("button", { onclick: () => setAll(own) }, "Back to the rig's settings")),
+    h(".row.at-hand.saving", save, tryIt, status),
   );
   setAll(now);
   return element;
