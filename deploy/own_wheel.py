@@ -15,14 +15,15 @@ NAME = "echolimb"
 
 _PACKAGES = ("echolimb", "export", "runtime", "firmware_bridge", "deploy")
 _ROOT = Path(__file__).parent.parent  # a clone, or site-packages
-_PI_EXTRA = re.compile(r"""\s*;\s*extra == ["']pi["']""")
+_CONTROLLERS_EXTRAS = ("pi", "console")
+_OF_AN_EXTRA = re.compile(r"""(.*?)\s*;\s*extra == ["'](\w+)["']""")
 
 
 @dataclass(frozen=True)
 class Project:
     version: str
     requirements: list[str]  # of the base install
-    pi_requirements: list[str]
+    extras: dict[str, list[str]]  # the requirements of those that a controller has
     patterns: list[str]  # the files of a package that belong in a wheel
 
 
@@ -35,14 +36,15 @@ def find_project() -> Project:
             return Project(
                 project["version"],
                 project["dependencies"],
-                project["optional-dependencies"]["pi"],
+                {name: project["optional-dependencies"][name] for name in _CONTROLLERS_EXTRAS},
                 ["*.py", *(pattern for patterns in data for pattern in patterns)],
             )
     required = metadata.requires(NAME) or []
+    optional = [match for line in required if (match := _OF_AN_EXTRA.fullmatch(line))]
     return Project(
         metadata.version(NAME),
         [line for line in required if "extra ==" not in line],
-        [_PI_EXTRA.sub("", line) for line in required if _PI_EXTRA.search(line)],
+        {name: [each[1] for each in optional if each[2] == name] for name in _CONTROLLERS_EXTRAS},
         ["*"],
     )
 
@@ -72,9 +74,13 @@ def build_wheel(project: Project) -> tuple[str, bytes]:
             "Metadata-Version: 2.1",
             f"Name: {NAME}",
             f"Version: {project.version}",
-            "Provides-Extra: pi",
+            *(f"Provides-Extra: {name}" for name in project.extras),
             *(f"Requires-Dist: {line}" for line in project.requirements),
-            *(f'Requires-Dist: {line}; extra == "pi"' for line in project.pi_requirements),
+            *(
+                f'Requires-Dist: {line}; extra == "{name}"'
+                for name, lines in project.extras.items()
+                for line in lines
+            ),
         ],
         "WHEEL": ["Wheel-Version: 1.0", "Root-Is-Purelib: true", "Tag: py3-none-any"],
         "entry_points.txt": ["[console_scripts]", "echolimb = echolimb.cli:main"],

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 import msgspec
@@ -25,6 +26,8 @@ from runtime.rig.file import load_rig
 
 # No aarch64 wheel of it is published, and Raspberry Pi OS has it already.
 _FROM_THE_SYSTEM = "spidev"
+# aiohttp needs it before Python 3.13, and pip judges that by this Python, not by the controller's.
+_FOR_OLDER_PYTHONS = "typing-extensions"
 _MAIN = b"""import sys
 from pathlib import Path
 
@@ -53,7 +56,7 @@ def pack(
     systems: Sequence[str] = tuple(SYSTEMS),
     machine: str = "aarch64",
     wheel_folder: Path | None = None,
-    extras: Sequence[str] = (),
+    drivers: Sequence[str] = (),
     emulate: bool = False,
     overwrite: bool = False,
     progress: Progress = no_progress,
@@ -65,7 +68,7 @@ def pack(
     rig = load_rig(rig_name)
     decoder = Decoder.load(model)
     for device in rig.devices:
-        if device.driver not in built_in_drivers().values() and not extras:
+        if device.driver not in built_in_drivers().values() and not drivers:
             raise rig.error(
                 f"driver '{device.driver.name}' is not part of Echolimb. Add its wheel: --with."
             )
@@ -78,7 +81,7 @@ def pack(
 
     project = find_project()
     own_wheel = build_wheel(project)
-    requirements = [*project.requirements, *project.pi_requirements]
+    requirements = [*project.requirements, *chain(*project.extras.values()), _FOR_OLDER_PYTHONS]
     requirements = [line for line in requirements if requirement_name(line) != _FROM_THE_SYSTEM]
     wheels: dict[str, bytes] = {}
     by_python = {}
@@ -86,7 +89,7 @@ def pack(
     for done, name in enumerate(systems):
         progress(f"Fetching wheels for {name}", (done + 1) / (len(systems) + 2))
         fetched = fetch_wheels(
-            requirements, extras, own_wheel, SYSTEMS[name], machine, wheel_folder
+            requirements, drivers, own_wheel, SYSTEMS[name], machine, wheel_folder
         )
         wheels |= fetched.files
         by_python[SYSTEMS[name].python] = [f"wheels/{file}" for file in fetched.files]

@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 import shutil
+import socket
 import subprocess
 import tarfile
 import threading
@@ -31,6 +32,10 @@ else rm -f "$file"; exit {_DAMAGED}; fi
 """
 _INSTALL = 'python3 -I "$1" --json install; code=$?; rm -f "$1"; exit $code'
 _MANAGE = f'[ -d {CURRENT} ] || exit {_NOT_INSTALLED}; exec python3 -I {CURRENT} --json "$@"'
+_CONSOLE = f"""
+[ -d {CURRENT} ] || exit {_NOT_INSTALLED}
+exec {CURRENT}/bin/echolimb console --attach --for-ssh --json --port "$1"
+"""
 _CAN_BE_ROOT = f"""
 [ "$(id -u)" = 0 ] && echo root && exit
 sudo -n true 2> /dev/null || exit {_NEEDS_PASSWORD}
@@ -119,6 +124,24 @@ class Remote:
             raise self._failure(call)
         return result
 
+    def serve_console(self, on_ready: Callable[[dict[str, str]], None]) -> None:
+        """Runs the console there, and a tunnel to it from our loopback, until Ctrl-C.
+
+        `on_ready` gets its `url` and `folder`.
+        """
+        # A new port each time, since a console whose connection was cut may still hold the last.
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]
+        tunnel = ["-L", f"127.0.0.1:{port}:127.0.0.1:{port}"]
+        tunnel += ["-o", "ExitOnForwardFailure=yes", "-o", "ServerAliveInterval=5"]
+        with self._call(_CONSOLE, [str(port)], as_root=True, ssh_flags=tunnel) as call:
+            for line in call.output:
+                if line.startswith(b'{"url":'):  # a login script may speak first
+                    on_ready(json.loads(line))
+            call.finish()
+        if call.code:
+            raise self._failure(call)
+
     def _ask(
         self, script: str, *arguments: str, as_root: bool = True, relay: bool = False
     ) -> dict[str, Any]:
@@ -154,18 +177,24 @@ class Remote:
 
     @contextlib.contextmanager
     def _call(
-        self, script: str, arguments: Sequence[str], *, as_root: bool = False, relay: bool = False
+        self,
+        script: str,
+        arguments: Sequence[str],
+        *,
+        as_root: bool = False,
+        relay: bool = False,
+        ssh_flags: Sequence[str] = (),
     ) -> Iterator["_Call"]:
         words = [*(self.become_root() if as_root else ()), "sh", "-c", script, "sh", *arguments]
         # -T, since a terminal would mangle a bundle's bytes.
-        command = [*self._ssh, "-T", "--", self._host, shlex.join(words)]
+        command = [*self._ssh, *ssh_flags, "-T", "--", self._host, shlex.join(words)]
         with contextlib.closing(_Call(command, self._say if relay else None)) as call:
             if as_root:
                 call.send(self._password)
             yield call
 
     def _failure(self, call: "_Call") -> DeviceError:
-        host, said = self._host, " ".join(call.complaints[-3:]) or "nothing"
+        host, said = self._host, " ".join(call.complaints[-3:]).removeprefix("Error: ") or "nothing"
         if call.code == _NOT_INSTALLED:
             return DeviceError("missing", f"{host} has no Echolimb.", "Push a bundle to it.")
         if call.code == _DAMAGED:
@@ -198,6 +227,7 @@ class _Call:
     def send(self, data: bytes) -> bool:
         try:
             self._input.write(data)
+            self._input.flush()  # sudo waits for its password, while we may wait for an answer
         except OSError:
             return False  # `finish` finds out why
         return True

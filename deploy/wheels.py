@@ -34,7 +34,7 @@ def requirement_name(requirement: str) -> str:
 
 def fetch_wheels(
     requirements: Sequence[str],
-    extras: Sequence[str],
+    drivers: Sequence[str],
     own_wheel: tuple[str, bytes],
     system: System,
     machine: str,
@@ -48,7 +48,7 @@ def fetch_wheels(
         for is_as_here in (True, False):
             wanted = map(_as_installed, requirements) if is_as_here else requirements
             destination = Path(temporary, str(is_as_here))
-            result = _download([str(ours), *wanted, *extras], system, machine, folder, destination)
+            result = _download([str(ours), *wanted, *drivers], system, machine, folder, destination)
             if result.returncode == 0:
                 paths = sorted(destination.glob("*.whl"))
                 return Wheels({path.name: path.read_bytes() for path in paths}, is_as_here)

@@ -7,6 +7,7 @@ SERVICE = "echolimb.service"
 USER = "echolimb"
 HOME = "/opt/echolimb"
 CURRENT = f"{HOME}/current"
+STATE = "/var/lib/echolimb"
 FILES_FOLLOW = b"echolimb: a tar file follows"
 
 
@@ -16,7 +17,7 @@ class Layout:
         self.home = self.at(HOME)
         self.releases = self.home / "releases"
         self.current = self.at(CURRENT)  # a link; replacing it is what commits an update
-        self.state = self.at("/var/lib/echolimb")
+        self.state = self.at(STATE)
         self.lock = self.at("/run/echolimb-installer.lock")
         # systemd prefers /run to /usr, and /run does not outlive a power cut.
         self.unit = self.at(f"/usr/local/lib/systemd/system/{SERVICE}")

@@ -9,6 +9,10 @@ from firmware_bridge.errors import InputError
 _PRACTICE_RIG = "wulpus-ads1299-hand"
 _USUAL_PORT = 8347
 _TRAINING_MODULES = ("sklearn", "skl2onnx", "onnx", "scipy", "joblib")
+_TRAIN_ELSEWHERE = (
+    "On the workstation, get the recording with 'echolimb deploy fetch', train on it, and send the"
+    " model with 'echolimb deploy push --model'."
+)
 
 
 @click.command()
@@ -27,6 +31,8 @@ _TRAINING_MODULES = ("sklearn", "skl2onnx", "onnx", "scipy", "joblib")
 )
 @click.option("--network", is_flag=True, help="Let other devices connect. It is not encrypted.")
 @click.option("--duration", "duration_s", metavar="SECONDS", type=click.FloatRange(0, 1e9))
+# Ends when its input closes, which is the only sign of a hang-up that ssh gives with no terminal.
+@click.option("--for-ssh", is_flag=True, hidden=True)
 @json_option
 def command(
     rig: str | None,
@@ -38,21 +44,28 @@ def command(
     port: int | None,
     network: bool,
     duration_s: float | None,
+    for_ssh: bool,
     as_json: bool,
 ) -> None:
     """The fitting page: place sensors, record, train, try and tune in a browser."""
     import asyncio
     import contextlib
     import signal
-    import socket
 
     with needs_extra("The console"):
         from runtime.console.server import serving
+    from deploy.service_user import become_service_user
     from runtime.console.children import PYTHON
     from runtime.console.fitting import Fitting, Options
+    from runtime.console.guard import local_name
     from runtime.loop.control_client import ControlClient, find_controller
+    from runtime.loop.lifeline import end_with_stdin
+    from runtime.loop.run_folder import SERVICE_FOLDER
     from runtime.model.file import Model
 
+    if for_ssh:
+        end_with_stdin()
+    cannot_train = _why_no_training()
     if attach or socket_path:
         if rig or model or emulate:
             raise InputError(
@@ -61,6 +74,9 @@ def command(
             )
         with ControlClient(socket_path or find_controller()) as client:
             client.ask("status")
+        if client.path.parent == SERVICE_FOLDER:
+            cannot_train = cannot_train and _TRAIN_ELSEWHERE
+            folder = folder or become_service_user()
     elif rig is None:
         rig, emulate = _PRACTICE_RIG, True
     if model:
@@ -72,7 +88,7 @@ def command(
         emulate=emulate,
         model=model and model.resolve(),
         socket=socket_path,
-        cannot_train=_why_no_training(),
+        cannot_train=cannot_train,
     )
 
     async def serve() -> None:
@@ -83,7 +99,7 @@ def command(
         fitting = Fitting(options)
         ports = (_USUAL_PORT, 0) if port is None else (port,)
         async with serving(fitting, ports, network=network) as (bound, token):
-            host = f"{socket.gethostname().partition('.')[0]}.local" if network else "127.0.0.1"
+            host = local_name() if network else "127.0.0.1"
             url = f"http://{host}:{bound}/{token}/"
             if as_json:
                 print_json({"url": url, "folder": str(fitting.folder.root)})

@@ -1,3 +1,4 @@
+import contextlib
 import sys
 import tempfile
 from collections.abc import Callable
@@ -49,7 +50,7 @@ def command() -> None:
 )
 @click.option("--wheels", metavar="FOLDER", type=PATH, help="Take wheels from here, not from pip.")
 @click.option(
-    "--with", "extras", metavar="WHEEL", multiple=True, help="Add a driver's wheel or package."
+    "--with", "drivers", metavar="WHEEL", multiple=True, help="Add a driver's wheel or package."
 )
 @click.option(
     "--emulate", is_flag=True, help="The service emulates every device: to try a bare Pi."
@@ -63,7 +64,7 @@ def pack(
     systems: tuple[str, ...],
     machine: str,
     wheels: Path | None,
-    extras: tuple[str, ...],
+    drivers: tuple[str, ...],
     emulate: bool,
     force: bool,
     as_json: bool,
@@ -79,7 +80,7 @@ def pack(
             systems=systems or _SYSTEMS,
             machine=machine,
             wheel_folder=wheels,
-            extras=extras,
+            drivers=drivers,
             emulate=emulate,
             overwrite=force,
             progress=progress,
@@ -182,10 +183,27 @@ def rollback(host: str, ssh: str, as_json: bool) -> None:
 
 @command.command()
 @_over_ssh
+def console(host: str, ssh: str, as_json: bool) -> None:
+    """Open the fitting console of HOST, through an ssh tunnel. It runs until Ctrl-C."""
+
+    def announce(ready: dict[str, str]) -> None:
+        if as_json:
+            print_json(ready)
+        else:
+            say(f"Open this in a browser on this computer:\n\n    {ready['url']}\n")
+            say(f"Files go in {ready['folder']} on {host}. Ctrl-C ends the console.")
+
+    remote = _remote(host, ssh)
+    with contextlib.suppress(KeyboardInterrupt):
+        remote.serve_console(announce)
+
+
+@command.command()
+@_over_ssh
 @click.option("-o", "--output", metavar="FOLDER", type=PATH, required=True)
 @force_option
 def fetch(host: str, output: Path, force: bool, ssh: str, as_json: bool) -> None:
-    """Copy the recordings and calibrations from HOST."""
+    """Copy the faults, calibrations and the console's files from HOST."""
     remote = _remote(host, ssh)
     remote.become_root()
     with progress_bar() as progress:

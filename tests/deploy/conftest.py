@@ -14,7 +14,7 @@ from deploy.wheels import Wheels
 def tiny_wheels():
     """In place of pip: two small wheels, one of them particular to the Python version."""
 
-    def fetch(requirements, extras, own_wheel, system, machine, folder):
+    def fetch(requirements, drivers, own_wheel, system, machine, folder):
         files = {"plain/__init__.py": b"", "plain-1.data/scripts/tool": b""}
         write_zip(plain := io.BytesIO(), files)
         write_zip(built := io.BytesIO(), {"built-1.data/platlib/built.py": system.python.encode()})

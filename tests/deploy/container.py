@@ -11,7 +11,9 @@ from tests.deploy.roots import PATH, bootstrap, run, wait_for
 
 PASSWORD = "a pass'word"
 
-_PACKAGES = "systemd,systemd-sysv,dbus,udev,sudo,passwd,python3,python3-spidev,libstdc++6"
+_PACKAGES = (
+    "systemd,systemd-sysv,dbus,udev,sudo,passwd,openssh-server,python3,python3-spidev,libstdc++6"
+)
 _FIRST_USER = 1 << 20
 
 
@@ -24,6 +26,7 @@ class Container:
         self._pid = None
         bootstrap(self.root, "bookworm", "--variant=essential", f"--include={_PACKAGES}")
         self.boot.mkdir()
+        (self.root / "etc/ssh/sshd_not_to_be_run").touch()  # `real_ssh` starts its own
         (self.root / "etc/sudoers.d/pi").write_text(
             "pi ALL=(ALL) NOPASSWD: ALL\ncareful ALL=(ALL) ALL\n"
         )
@@ -71,6 +74,23 @@ class Container:
             f'exec {enter} runuser -u "${{3%@*}}" -- sh -c "$4"\n'
         )
         self.ssh.chmod(0o755)
+
+    def real_ssh(self):
+        """A value for --ssh: OpenSSH at both ends, joined by a pipe."""
+        key = self.ssh.with_name("key")
+        run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key)
+        public = key.with_suffix(".pub").read_text()
+        self.run("sh", "-c", "mkdir -p /run/sshd; cat > /etc/ssh/keys", input=public)
+        server = [*self._enter(), "/usr/sbin/sshd", "-i", "-oAuthorizedKeysFile=/etc/ssh/keys"]
+        options = {
+            "ProxyCommand": shlex.join(server),
+            "UserKnownHostsFile": key.with_name("hosts"),
+            "StrictHostKeyChecking": "accept-new",
+            "IdentityFile": key,
+            "IdentityAgent": "none",
+            "BatchMode": "yes",
+        }
+        return shlex.join(["ssh", "-F", "none", *(f"-o{k}={v}" for k, v in options.items())])
 
     def wait_until_booted(self):
         def is_booted():

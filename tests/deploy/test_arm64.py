@@ -118,6 +118,7 @@ def test_a_bundle_installs_offline_and_decides_as_on_this_machine(
         assert on_arm[key] == pytest.approx(on_x86[key], abs=0.01)
 
     assert "echolimb, version" in inside(root, cpu, "echolimb", "--version")[0]
+    inside(root, cpu, f"{release}/bin/python", "-c", "import runtime.console.server")
     if suite == "trixie":  # Bookworm's udevadm has no such check
         inside(root, cpu, "udevadm", "verify", "/etc/udev/rules.d/99-echolimb.rules")
     shutil.rmtree(root)

@@ -10,9 +10,10 @@ from deploy import self_test
 from deploy.archive import write_zip
 from deploy.installer.bundle import verify
 from deploy.own_wheel import build_wheel, find_project
+from deploy.pack import pack
 from deploy.rehearsal import rehearse
 from deploy.rig_files import rig_files
-from deploy.wheels import SYSTEMS, fetch_wheels
+from deploy.wheels import SYSTEMS, fetch_wheels, requirement_name
 from deploy.wiring import find_wiring
 from firmware_bridge.errors import InputError
 from runtime.decoding.decoder import Decoder
@@ -40,6 +41,21 @@ def test_a_bundle_describes_itself(small_bundle, gesture_model):
     assert (manifest.machine, list(manifest.wheels)) == ("aarch64", ["3.11", "3.13"])
     assert manifest.serial_ports == ["/dev/ttyACM0", "/dev/ttyAMA0"]
     assert (manifest.spi_devices, manifest.pins) == (["0.0"], [26])
+
+
+def test_a_bundle_asks_for_the_consoles_server_and_nothing_that_trains(
+    tiny_wheels, gesture_model, tmp_path, monkeypatch
+):
+    asked = set()
+
+    def fetch(requirements, *rest):
+        asked.update(map(requirement_name, requirements))
+        return tiny_wheels(requirements, *rest)
+
+    monkeypatch.setattr("deploy.pack.fetch_wheels", fetch)
+    pack(RIG, gesture_model, tmp_path / "bundle.zip")
+    assert {"aiohttp", "typing-extensions", "gpiod", "numpy"} < asked
+    assert not {"spidev", "scikit-learn"} & asked
 
 
 def test_packing_elsewhere_gives_the_same_bytes(

@@ -7,6 +7,8 @@ import json
 import platform
 import shutil
 import signal
+import subprocess
+import sys
 import zipfile
 
 import pytest
@@ -17,16 +19,18 @@ from firmware_bridge.errors import DeviceError
 from tests.deploy.cards import boot_as_the_initramfs_would, make_card
 from tests.deploy.container import PASSWORD, Container
 from tests.deploy.roots import require, wait_for
+from tests.runtime.console.driving import RunningConsole, finished
 
 pytestmark = pytest.mark.deploy
 
 HOST = "pi@limb"
-CALIBRATION = "/var/lib/echolimb/calibrations/Zoë's arm.onnx"
+STATE = "/var/lib/echolimb"
+CALIBRATION = f"{STATE}/calibrations/Zoë's arm.onnx"
 
 
 @pytest.fixture(scope="module")
 def pi(tmp_path_factory):
-    require("mmdebstrap", "systemd-nspawn", "nsenter", "pgrep", root=True)
+    require("mmdebstrap", "systemd-nspawn", "nsenter", "pgrep", "ssh", root=True)
     container = Container(tmp_path_factory.mktemp("container"))
     yield container
     container.cut_power()
@@ -126,17 +130,67 @@ def test_systemd_analyze_has_no_complaint(pi):
     pi.run("systemd-analyze", "security", "--threshold=25", "echolimb.service")
 
 
-def test_a_hung_controller_is_restarted(pi):
+@pytest.fixture(scope="module")
+def console(pi):
+    words = ["deploy", "console", HOST, "--ssh", pi.real_ssh(), "--json"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "echolimb", *words], stdout=subprocess.PIPE
+    ) as ours:
+        try:
+            yield RunningConsole(ours)
+        finally:
+            ours.send_signal(signal.SIGINT)
+
+
+def test_the_console_is_reached_through_ssh_and_works_as_the_services_user(
+    pi, console, deploy, tmp_path
+):
+    assert console.status()["pid"] == int(pi.show("MainPID"))
+    assert b"STOP" in console.request("")[2]
+    console.act("record", labels=["rest", "power"], trials=1, hold_s=1.0, rest_s=0.1)
+    name = finished(console)["name"]
+    assert pi.run("stat", "-c", "%U %a", f"{STATE}/{name}").stdout == "echolimb 640\n"
+    assert name in json.loads(deploy("fetch", "-o", tmp_path).stdout)["fetched"]
+    assert "deploy push --model" in console.post("train", recordings=[name])[1]["error"]
+
+    pi.run("cp", "/opt/echolimb/current/model.onnx", f"{STATE}/other.onnx")
+    console.act("use", model="other.onnx")
+    wait_for(lambda: console.state()["setup"]["model"] == "other.onnx", "the other model")
+    console.act("stop")
+    assert (
+        json.loads(pi.run("echolimb", "control", "status", "--json").stdout)["state"] == "stopped"
+    )
+    faults = wait_for(lambda: console.state()["setup"]["faults"], "the service's black box")
+    assert console.act("timeline", recording=faults[0])["origin"] == "recorded"
+
+
+def test_a_hung_controller_is_restarted_still_stopped_and_the_console_finds_it(pi, console):
     hung = pi.show("MainPID")
     assert hung != "0"
     pi.run("sh", "-c", f"kill -STOP {hung}")
     wait_for(lambda: pi.show("MainPID") != hung and running_release(pi) == 1, "a restart")
     assert "Watchdog timeout" in pi.run("journalctl", "--unit=echolimb").stdout
+    assert console.status()["pid"] != int(hung)
+    wait_for(lambda: console.status()["state"] == "stopped", "the stop to carry over")
+    console.act("reset")
+    console.act("arm")
+    wait_for(lambda: console.status()["state"] == "active", "the limb to follow again")
+
+
+def test_ctrl_c_ends_the_console_on_the_controller_too(pi, console):
+    def is_there():
+        return "--for-ssh" in pi.run("sh", "-c", "cat /proc/[0-9]*/cmdline", check=False).stdout
+
+    assert is_there()
+    console.process.send_signal(signal.SIGINT)
+    assert console.process.wait() == 0
+    wait_for(lambda: not is_there(), "the console to end")
+    assert running_release(pi) == 1
 
 
 def test_a_model_is_pushed_and_calibrations_stay(pi, deploy, gesture_model):
     pi.run("runuser", "-u", "echolimb", "--", "sh", "-c", 'echo mine > "$0"', CALIBRATION)
-    saved = f"/var/lib/echolimb/calibrations/000001-from-{file_digest(gesture_model)[:16]}.onnx"
+    saved = f"{STATE}/calibrations/000001-from-{file_digest(gesture_model)[:16]}.onnx"
     pi.run("runuser", "-u", "echolimb", "--", "cp", "/opt/echolimb/current/model.onnx", saved)
     assert releases(deploy("push", "--model", gesture_model)) == [2, 1]
     assert running_release(pi) == 2
@@ -244,7 +298,7 @@ def test_files_are_fetched_where_sudo_wants_a_password(pi, tmp_path):
 
 
 def test_uninstall_leaves_only_the_wearers_files(pi, deploy):
-    assert json.loads(deploy("uninstall").stdout) == {"kept": "/var/lib/echolimb"}
+    assert json.loads(deploy("uninstall").stdout) == {"kept": STATE}
     assert (pi.show("LoadState"), pi.show("MainPID")) == ("not-found", "0")
     left = pi.run("find", "/etc", "/opt", "/usr/local", "-name", "*echolimb*").stdout
     assert left == ""
