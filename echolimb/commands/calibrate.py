@@ -21,12 +21,17 @@ def command(model: Path, recording: Path, output: Path, force: bool, as_json: bo
 
     with progress_bar() as progress:
         result = api.calibrate(model, recording, output, overwrite=force, progress=progress)
+    notes = [
+        f"{fault}, and the new model takes that as usual. Mend it, and calibrate again."
+        for fault in result.faulty_channels
+    ]
     if result.ignored:
-        warn(f"the model has no {', '.join(result.ignored)}; to add a gesture, train again.")
-    for fault in result.faulty_channels:
-        warn(f"{fault}, and the new model takes that as usual. Mend it, and calibrate again.")
+        notes.append(f"The model has no {', '.join(result.ignored)}. To add one, train again.")
+    for note in notes:
+        warn(note)
     if as_json:
-        print_json({**vars(result), "model": str(output) if result.model else None})
+        facts = {key: value for key, value in vars(result).items() if key != "model"}
+        print_json({"output": str(output) if result.model else None, **facts, "notes": notes})
     elif result.model:
         say(f"On held-back windows{', simulated' * result.simulated}:")
         if result.accuracy:

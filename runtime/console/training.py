@@ -65,7 +65,7 @@ async def recalibrate(
         problem = f"Not recorded, and so not checked: {', '.join(carried)}."
         findings.append(Finding(problem, "Try each of them before relying on it."))
     report = Report(
-        model=name if result["model"] else None,
+        model=name if result["output"] else None,
         recordings=[recording],
         simulated=result["simulated"],
         findings=findings,

@@ -44,7 +44,7 @@ class Workshop:
         """The model to go on with: the old one, if the new is refused."""
         path = self._new(".onnx")
         result = self.run("calibrate", model, recording, "-o", path, allowed=(0, 1))
-        return path if result["model"] else model
+        return path if result["output"] else model
 
     def accuracy(self, model, *recordings):
         return 100 * self.run("evaluate", model, *recordings)["accuracy"]

@@ -161,9 +161,9 @@ commands:
 # The top-level keys of --json. These run in order, in one folder.
 json:
   simulate --recipe wave.yaml -o a.mcap:
-    "output simulated recipe seed person shift_mm duration_s streams labels targets trials"
+    "output simulated recipe seed person shift_mm duration_s streams labels targets trials notes"
   simulate --recipe wave.yaml --seed 1 --trials 1 -o b.mcap:
-    "output simulated recipe seed person shift_mm duration_s streams labels targets trials"
+    "output simulated recipe seed person shift_mm duration_s streams labels targets trials notes"
   train a.mcap -o a.onnx:
     "output recipe simulated labels targets windows features cross_validation by_trial chosen
     window_sweep notes"
@@ -177,7 +177,8 @@ json:
     unknown_labels notes"
   compare a.mcap: "study recipe recordings simulated protocol unit conditions statistics notes"
   calibrate a.onnx b.mcap -o b.onnx:
-    "simulated model refusal accuracy nrmse turn_electrodes carried_over ignored faulty_channels"
+    "output simulated refusal accuracy nrmse turn_electrodes carried_over ignored faulty_channels
+    notes"
   assess control b.mcap --model a.onnx:
     "cues scored_s raw processed wrong_movement_cut added_delay_ms added_delays_ms simulated"
   assess motion b.mcap --model a.onnx: "raw processed control simulated"

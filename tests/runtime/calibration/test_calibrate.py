@@ -156,7 +156,7 @@ def test_the_command_needs_only_the_base_install(files, old):
     words = [sys.executable, "-c", script, "calibrate", model, recording, "-o", new, "--json"]
     result = json.loads(subprocess.run(words, capture_output=True, check=True).stdout)
     assert result["accuracy"]["new"] > result["accuracy"]["old"]
-    assert Decoder.load(result["model"]).labels == LABELS
+    assert Decoder.load(result["output"]).labels == LABELS
     assert model.read_bytes() == old.data
 
 
