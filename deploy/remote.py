@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from deploy.installer.layout import CURRENT, FILES_FOLLOW
+from deploy.installer.layout import CURRENT, FILES_FOLLOW, SERVICE
 from deploy.pack import file_digest
 from firmware_bridge.errors import DeviceError, InputError
 from runtime.files.atomic import atomic_output
@@ -21,7 +21,7 @@ from runtime.progress import Progress, no_progress
 
 _SSH_FAILED = 255
 # These exit codes are our own scripts'.
-_NOT_INSTALLED, _DAMAGED, _NEEDS_PASSWORD = 64, 65, 66
+_NOT_INSTALLED, _DAMAGED, _NEEDS_PASSWORD, _NOT_RUNNING = 64, 65, 66, 67
 
 # The scripts are constants. Whatever varies reaches them as a quoted argument.
 # /var/tmp, since /tmp is in memory on Trixie.
@@ -34,6 +34,7 @@ _INSTALL = 'python3 -I "$1" --json install; code=$?; rm -f "$1"; exit $code'
 _MANAGE = f'[ -d {CURRENT} ] || exit {_NOT_INSTALLED}; exec python3 -I {CURRENT} --json "$@"'
 _CONSOLE = f"""
 [ -d {CURRENT} ] || exit {_NOT_INSTALLED}
+systemctl is-active --quiet {SERVICE} || exit {_NOT_RUNNING}
 exec {CURRENT}/bin/echolimb console --attach --for-ssh --json --port "$1"
 """
 _CAN_BE_ROOT = f"""
@@ -197,6 +198,9 @@ class Remote:
         host, said = self._host, " ".join(call.complaints[-3:]).removeprefix("Error: ") or "nothing"
         if call.code == _NOT_INSTALLED:
             return DeviceError("missing", f"{host} has no Echolimb.", "Push a bundle to it.")
+        if call.code == _NOT_RUNNING:
+            cause = f"The service on {host} is not running."
+            return DeviceError("absent", cause, "See why with 'echolimb deploy status'.")
         if call.code == _DAMAGED:
             cause = f"The bundle did not reach {host} whole, so nothing was changed."
             return DeviceError("damaged", cause, "Check its free space, and push again.")

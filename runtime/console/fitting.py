@@ -203,8 +203,8 @@ class Fitting:
             # A limb that somebody is using is not taken from them: they choose when.
             if report.model and report.grade != "poor" and self.station.is_idle:
                 await self.use(report.model)
-        except EcholimbError as error:
-            self.problem = str(error)
+        except Exception as error:  # somebody is waiting for an answer, whatever it is
+            self.problem = str(error) if isinstance(error, EcholimbError) else repr(error)
 
     def _end_job(self, _: object) -> None:
         self.job = None

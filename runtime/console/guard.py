@@ -8,14 +8,13 @@ import re
 import secrets
 import socket
 
-HEADERS = {
+_HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self';"
         " connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none';"
         " require-trusted-types-for 'script'"
     ),
     "Cache-Control": "no-store",
-    "Cross-Origin-Opener-Policy": "same-origin",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
@@ -36,6 +35,8 @@ class Guard:
         self.token = "-".join("".join(secrets.choice(_LETTERS) for _ in range(5)) for _ in range(4))
         self._network = network
         self._names = {"localhost"}
+        # Over plain HTTP from another machine, a browser ignores this one, and logs an error.
+        self.headers = _HEADERS | ({} if network else {"Cross-Origin-Opener-Policy": "same-origin"})
         if network:
             own = socket.gethostname().lower()
             self._names |= {own, own.partition(".")[0], local_name()}

@@ -17,7 +17,7 @@ from runtime.console import page_state
 from runtime.console.actions import ACTIONS
 from runtime.console.fitting import Fitting
 from runtime.console.folder import OutsideError
-from runtime.console.guard import HEADERS, Guard
+from runtime.console.guard import Guard
 
 MAX_BODY_BYTES = 1 << 16
 MAX_PAGES = 8
@@ -66,7 +66,7 @@ class Console:
         app.router.add_post("/{token}/api/timeline", self._timeline)
         app.router.add_post("/{token}/api/{action}", self._act)
         app.router.add_get("/{token}/{name:.*}", self._file)
-        app.on_response_prepare.append(_add_headers)
+        app.on_response_prepare.append(self._add_headers)
         return app
 
     @web.middleware
@@ -83,6 +83,9 @@ class Console:
         except EcholimbError as error:
             is_device, is_outside = isinstance(error, DeviceError), isinstance(error, OutsideError)
             return _json({"error": str(error)}, 503 if is_device else 403 if is_outside else 400)
+
+    async def _add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(self._guard.headers)
 
     async def _add_slash(self, request: web.Request) -> web.Response:
         raise web.HTTPFound(f"/{self._guard.token}/")
@@ -198,10 +201,6 @@ async def _listen(runner: web.AppRunner, address: str, ports: tuple[int, ...]) -
             await site.stop()
             why = os.strerror(error.errno or 0)
     raise InputError(f"Cannot listen on port {ports[0]}: {why}. Choose another with --port.")
-
-
-async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(HEADERS)
 
 
 def _json(value: object, status: int = 200) -> web.Response:

@@ -32,13 +32,11 @@ async def train(
     result = msgspec.json.decode(answer)
     validation = result["by_trial"] or result["cross_validation"]
     grade, findings = judge(validation["scores"]) if validation else ("", [])
-    if validation:
-        findings += [Finding(warning, "") for warning in validation["warnings"]]
-    else:
+    findings += [Finding(note, "") for note in result["notes"]]
+    if not validation:
         findings.append(Finding("This model could not be tested.", "Record three rounds or more."))
     if result["labels"] and REST not in map(label_key, result["labels"]):
-        problem = "There is no rest gesture, so a relaxed arm will be taken for a grip."
-        grade, findings = "poor", [Finding(problem, "Record again, with rest."), *findings]
+        grade = "poor"  # a note says why
     report = Report(
         model=name,
         recordings=recordings,
@@ -59,8 +57,7 @@ async def recalibrate(
     findings = []
     if refusal := result["refusal"]:
         findings.append(Finding("Recalibrating did not help, so the model is unchanged.", refusal))
-    if ignored := result["ignored"]:
-        findings.append(Finding(f"The model has no {', '.join(ignored)}.", "To add one, train."))
+    findings += [Finding(note, "") for note in result["notes"]]
     if carried := result["carried_over"]:
         problem = f"Not recorded, and so not checked: {', '.join(carried)}."
         findings.append(Finding(problem, "Try each of them before relying on it."))

@@ -13,7 +13,7 @@ from runtime.wearer.simulate import simulate
 from tests.runtime.console.driving import open_page, press, running_console, until
 
 PICTURE = Path(__file__).parents[2] / "docs/console.png"
-HEIGHT, GAP = 860, 20
+HEIGHT, GAP = 830, 20
 
 
 def shots(console):
@@ -23,18 +23,19 @@ def shots(console):
         def makes_the_grip():
             press(page, "Rest")
             expect(page.locator("#state")).to_have_text("Following the wearer")
-            press(page, "Point")
+            press(page, "Pinch")
             page.wait_for_timeout(3000)
             return console.status()["state"] == "active"
 
         until(makes_the_grip, "the grip")
         page.evaluate("scrollTo(0, 0)")
+        page.mouse.move(0, 0)
         phone = page.screenshot()
         page.set_viewport_size({"width": 1200, "height": HEIGHT})
         press(page, "1 Place sensors", "link")
         for gesture in ("Relax", "Make a fist", "Relax", "Make a fist"):
             press(page, gesture)
-            page.evaluate("scrollTo(0, 0)")
+            page.mouse.move(0, 0)
             page.wait_for_timeout(2200)
         assert errors == []
         return [Image.open(io.BytesIO(shot)) for shot in (page.screenshot(), phone)]

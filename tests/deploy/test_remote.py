@@ -10,6 +10,7 @@ from tests.deploy import pretend
 # It gives the command to a shell, as sshd does, but with the controller's paths inside our root.
 SSH = r"""#!/bin/sh
 cd "$(dirname "$0")" || exit
+while [ "$1" != -T ]; do shift; done
 printf '%s\n' "$3" > host
 [ "$3" = away ] && echo "No route to host" >&2 && exit 255
 command=$(printf %s "$4" | sed 's| /opt/| root/opt/|g; s| /var/tmp/| ./|g')
@@ -25,6 +26,7 @@ def pi(tmp_path, monkeypatch, pytestconfig):
     programs = {
         "ssh": SSH,
         "id": "#!/bin/sh\necho 0\n",
+        "systemctl": "#!/bin/sh\nexit 3\n",
         "python3": f'#!/bin/sh\nexec {shlex.join(python)} "$@"\n',
     }
     for name, text in programs.items():
@@ -58,6 +60,13 @@ def test_a_bad_connection_changes_nothing(cli, pi, small_bundle, tmp_path, host,
     assert (result.exit_code, cause in result.stderr) == (1, True), result.output
     assert not pi.layout.home.exists()
     assert not list(tmp_path.glob("echolimb.*"))
+
+
+def test_the_console_says_when_there_is_no_service_to_attach_to(cli, pi, small_bundle):
+    assert "has no Echolimb" in cli.run("deploy", "console", "limb").stderr
+    pi.obey(small_bundle, "install")
+    result = cli.run("deploy", "console", "limb")
+    assert (result.exit_code, "deploy status" in result.stderr) == (1, True), result.output
 
 
 def test_bad_input_is_refused_before_connecting(cli, pi, small_bundle, gesture_model, tmp_path):

@@ -38,7 +38,7 @@ export function showStatus(frame, setup) {
   }
   if (frame.link === "lost") {
     const isRunning = setup.is_attached || frame.controller;
-    showAlarm(true, "No contact with the devices.", `${frame.problem} ${isRunning ? POWER : ""}`, ...retry);
+    showAlarm(true, "No contact with the devices.", `${isRunning ? POWER : ""} ${frame.problem}`, ...retry);
   } else if (status?.state === "stopped") {
     showAlarm(false, "Stopped.", "The limb stays where it is.", "reset", "Reset");
   } else if (status?.state === "fault") {

@@ -4,12 +4,16 @@ import asyncio
 import subprocess
 import sys
 
+import pytest
+
+from runtime.console.children import PYTHON
 from runtime.console.fitting import Fitting, Options
 from runtime.console.page_state import frame
 from runtime.loop.control_client import ControlClient
 from runtime.loop.run_folder import live_sockets
 from runtime.recording.reader import Recording
 from tests.runtime.console.driving import finished, running_console, until
+from tests.runtime.replay.benches import short
 
 CUES = {"labels": ["rest", "<b>fist</b>"], "trials": 1, "hold_s": 1.0, "rest_s": 0.1}
 
@@ -109,15 +113,40 @@ def test_a_jobs_stages_are_followed_while_it_runs(tmp_path):
     asyncio.run(steps())
 
 
-def test_a_failed_jobs_message_reaches_the_page(tmp_path):
-    (tmp_path / "a.mcap").touch()
-    failing = (sys.executable, "-c", r"exit('Note: x\nError: Too short. Redo it.')")
+def outcome(options, start):
+    """The fitting, once the job that `start` begins is over."""
 
     async def steps():
-        fitting = Fitting(Options(folder=tmp_path, echolimb=failing, rig=None))
-        fitting.train(["a.mcap"])
+        await start(fitting := Fitting(options))
         while fitting.job:
             await asyncio.sleep(0.02)
-        assert (fitting.problem, fitting.model) == ("Too short. Redo it.", None)
+        return fitting
 
-    asyncio.run(steps())
+    return asyncio.run(steps())
+
+
+@pytest.mark.parametrize(
+    ("script", "problem"),
+    [
+        (r"exit('Note: x\nError: Too short. Redo it.')", "Too short. Redo it."),
+        (r"exit('Broke.\nProgress: 0.50 Fitting')", "It ended with status 1. Broke."),
+        ("print('{}')", "KeyError('refusal')"),
+    ],
+)
+def test_a_failed_jobs_message_reaches_the_page(tmp_path, script, problem):
+    (path := tmp_path / "a.mcap").touch()
+    options = Options(
+        folder=tmp_path, echolimb=(sys.executable, "-c", script), rig=None, model=path
+    )
+    fitting = outcome(options, lambda fitting: fitting.recalibrate("a.mcap"))
+    assert (fitting.problem, fitting.report) == (problem, None)
+
+
+def test_a_recalibration_is_reported_and_put_to_use(tmp_path, light_rig, model):
+    short().save(tmp_path / "a.mcap")
+    options = Options(
+        folder=tmp_path, echolimb=(*PYTHON, "echolimb"), rig=str(light_rig), model=model
+    )
+    fitting = outcome(options, lambda fitting: fitting.recalibrate("a.mcap"))
+    assert (fitting.problem, fitting.model_in_use) == ("", "model-1.onnx")
+    assert fitting.report.calibration["accuracy"]["new"] > 0.9

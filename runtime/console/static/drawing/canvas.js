@@ -2,6 +2,7 @@
 
 export const INK = "#1b2a30";
 export const SOFT = "#52646b";
+export const PAPER = "#f3f6f6";
 export const ACCENT = "#0b6470";
 
 /** A cleared context that is drawn on in CSS pixels, and its size. */

@@ -1,6 +1,6 @@
 // The lanes of a recording's time line. Each is {name, height, draw({pen, width, height})}.
 import { count, rangeWords, stateWords, title } from "../words.js";
-import { ACCENT, bytes, INK, paintEcho, SOFT, stroke } from "./canvas.js";
+import { ACCENT, bytes, INK, paintEcho, PAPER, SOFT, stroke } from "./canvas.js";
 
 const FILLS = { good: "#cbe8d7", warn: "#f8dfa8", still: "#dde4e6", halt: "#f3bfc1", wait: "#eef1f2" };
 const ROW_HEIGHT = 22;
@@ -58,8 +58,12 @@ function gestureLane(cues, decided, lengthS) {
 }
 
 function nameRows(pen, names, each) {
-  pen.fillStyle = SOFT;
-  names.forEach((name, row) => pen.fillText(title(name), 2, row * each + 8));
+  pen.setLineDash([]);
+  Object.assign(pen, { fillStyle: SOFT, strokeStyle: PAPER, lineWidth: 4 });
+  names.forEach((name, row) => {
+    pen.strokeText(title(name), 2, row * each + 8); // clears the curves behind it
+    pen.fillText(title(name), 2, row * each + 8);
+  });
 }
 
 function stateLane(events, lengthS) {

@@ -27,7 +27,7 @@ export function trainView() {
     put(
       result,
       problem && note("warn", "That did not work.", problem),
-      isAttached && inUse && note("wait", ...UNTIL_RESTART),
+      isAttached && inUse && note("warn", ...UNTIL_RESTART),
       report && reportCard(report, nextStep(report, inUse)),
     ),
   );

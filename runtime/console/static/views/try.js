@@ -70,7 +70,7 @@ export function tryView() {
     const values = devices.targets.map(
       ({ name, unit, low, high }) => `${title(name)} ${amount(status.values[name], unit, high - low)}`,
     );
-    const gesture = devices.labels.length ? [status.gesture ? title(status.gesture) : "Not sure"] : [];
+    const gesture = devices.labels.length ? [status.gesture ? title(status.gesture) : "Deciding…"] : [];
     say(reading, [...gesture, ...values].join("\n"));
     reading.classList.toggle("several", gesture.length + values.length > 1);
     confidence.element.hidden = !devices.labels.length;
