@@ -25,6 +25,8 @@ class CutShortError(Exception):
 
 
 def read_records(file: BinaryIO) -> Iterator[McapRecord]:
+    first_size = file.seek(0, io.SEEK_END)
+    file.seek(0)
     reader = StreamReader(file, emit_chunks=True, record_size_limit=MAX_RECORD_BYTES)
     messages = 0
     try:
@@ -46,6 +48,8 @@ def read_records(file: BinaryIO) -> Iterator[McapRecord]:
     ) as error:
         position = file.tell()
         if _only_zeros_remain(file) and not _has_end_mark(file):
+            raise CutShortError from error
+        if first_size <= position < file.seek(0, io.SEEK_END):  # a live run has since added more
             raise CutShortError from error
         raise DamagedError(f"near byte {position}") from error
 

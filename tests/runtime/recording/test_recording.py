@@ -11,6 +11,7 @@ from mcap_ros2.decoder import DecoderFactory
 
 from echolimb import Block, EchoSpec, InputError, Recording, StreamSpec
 from runtime.recording.contents import Header, Span
+from runtime.recording.mcap_records import MAGIC, CutShortError, read_records
 from runtime.recording.slices import time_slices
 from runtime.recording.writer import RecordingWriter, to_blocks, write_recording
 
@@ -172,3 +173,22 @@ def test_slices_keep_ticking_through_a_gap_but_jump_a_long_pause():
     assert len(slices) < 200
     assert sum(len(block) for _, taken in slices for block in taken) == 300
     assert all(0 <= now - b.end_ns < S // 10 for now, taken in slices for b in taken)
+
+
+def test_a_file_that_grows_while_it_is_read_is_not_called_damaged():
+    whole = io.BytesIO()
+    RecordingWriter(whole, Header(streams=())).finish()
+    data = whole.getvalue()
+
+    class Growing(io.BytesIO):
+        """The rest is written just after the reader has met the end."""
+
+        def read(self, size=-1):
+            if not (found := super().read(size)) and self.tell() < len(data):
+                position = self.tell()
+                self.write(data[position:])
+                self.seek(position)
+            return found
+
+    with pytest.raises(CutShortError):
+        list(read_records(Growing(data[: len(MAGIC)])))
