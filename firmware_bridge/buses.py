@@ -3,8 +3,9 @@
 Every call raises `DeviceError`, and nothing else, when the hardware fails.
 """
 
-from dataclasses import dataclass
 from typing import Protocol
+
+import msgspec
 
 
 class Clock(Protocol):
@@ -41,8 +42,7 @@ class I2cBus(Protocol):
     def close(self) -> None: ...
 
 
-@dataclass(frozen=True, slots=True)
-class Edge:
+class Edge(msgspec.Struct, frozen=True, gc=False):
     time_ns: int
     number: int  # counts every falling edge of the line, so a jump shows missed ones
 

@@ -9,8 +9,8 @@ did not count. The two look alike, so only a small step is followed, and a large
 """
 
 from collections import deque
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from firmware_bridge.errors import DeviceError
@@ -29,8 +29,7 @@ _SMALL_STEP_NS = 100 * NS_PER_MS
 _LATE_LIMIT_NS = 3 * NS_PER_S
 
 
-@dataclass(frozen=True, slots=True)
-class _Point:
+class _Point(msgspec.Struct, frozen=True):
     device_ns: int
     arrival_ns: int
 
@@ -90,6 +89,14 @@ class ClockFit:
             np.maximum.accumulate(times_ns, out=times_ns)
             self._floor_ns = int(times_ns[-1])
         return times_ns
+
+    def one_to_host(self, device_ns: int) -> int:
+        """The same for one sample, without numpy's cost."""
+        if self._anchor is None:
+            raise RuntimeError("ClockFit.observe must be called before one_to_host.")
+        time_ns = self._anchor.arrival_ns + int((device_ns - self._anchor.device_ns) * self.rate)
+        self._floor_ns = max(min(time_ns, self._newest.arrival_ns), self._floor_ns)
+        return self._floor_ns
 
     def _delay_ns(self, point: _Point) -> float:
         assert self._anchor is not None

@@ -6,18 +6,18 @@ import msgspec
 import numpy as np
 
 from firmware_bridge.errors import DeviceError, EcholimbError, InputError
-from firmware_bridge.streams import Block, StreamSpec
+from firmware_bridge.streams import Array, Block, StreamSpec
 
 _LENGTH = struct.Struct("<I")
 
 
-class Opened(msgspec.Struct, tag=True):
+class Opened(msgspec.Struct, tag=True, array_like=True):
     streams: tuple[StreamSpec, ...]
     identity: str
     real_time: bool
 
 
-class Failed(msgspec.Struct, tag=True):
+class Failed(msgspec.Struct, tag=True, array_like=True):
     fault: str | None  # None for an InputError
     cause: str
     fix: str = ""
@@ -37,7 +37,7 @@ class Failed(msgspec.Struct, tag=True):
         return DeviceError(self.fault, self.cause, self.fix)
 
 
-class Samples(msgspec.Struct, tag=True):
+class Samples(msgspec.Struct, tag=True, array_like=True):
     stream: str
     dtype: str
     shape: tuple[int, ...]
@@ -63,8 +63,8 @@ class Samples(msgspec.Struct, tag=True):
         )
 
     def block(self) -> Block:
-        data = np.frombuffer(self.data, self.dtype).reshape(self.shape)
-        times_ns = np.frombuffer(self.times_ns, np.int64)
+        data: Array = np.ndarray(self.shape, self.dtype, self.data)
+        times_ns: Array = np.ndarray(self.shape[:1], np.int64, self.times_ns)
         return Block(
             self.stream, data, times_ns, self.arrival_ns, self.lost, self.device_ns, self.lead_off
         )

@@ -1,4 +1,5 @@
 import contextlib
+import itertools
 import select
 import time
 from types import SimpleNamespace
@@ -143,6 +144,15 @@ def test_a_stall_longer_than_the_kernels_queue_is_counted_exactly():
     assert_gaps_are_counted(spec, blocks)
 
 
+def test_after_a_bad_frame_blocks_again_end_where_windows_do():
+    rig = bench("ads1299", self_test=False)
+    rig.board.open()
+    fetches = itertools.count()
+    tamper(rig, lambda transfer, *given: bytes(28) if next(fetches) == 3 else transfer(*given))
+    given = np.cumsum([len(block) for block in read(rig.board, 4)])
+    assert given.tolist() == [3, 9, 10, 20, 30]
+
+
 @given(st.lists(st.sampled_from([0, 0, 0.9, 1.1, 2.5]), min_size=1, max_size=30))
 def test_a_late_fetch_never_repeats_a_frame_or_hides_a_gap(delays_ms):
     rig = bench("ads1299", self_test=False)
@@ -170,7 +180,9 @@ def test_garbled_frames_are_counted_as_lost_and_the_rest_kept(noise):
     noise = {n: reply for n, reply in noise.items() if reply[1] >> 4 != 0xC}
     numbers = iter(range(100))
     tamper(rig, lambda transfer, *arguments: noise.get(next(numbers), transfer(*arguments)))
-    blocks = read(rig.board, 3)
+    blocks = []
+    while sum(map(len, blocks)) < 30:
+        blocks += rig.board.read()
     assert sum(block.lost for block in blocks) == len(noise)
     assert_gaps_are_counted(spec, blocks)
 

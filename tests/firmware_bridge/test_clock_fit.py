@@ -110,3 +110,14 @@ def test_times_never_fall_nor_pass_the_arrival_whatever_the_device_says(reads):
         assert block.max() <= arrival_ns
         times.extend(block)
     assert times == sorted(times)
+
+
+@given(st.lists(st.tuples(st.integers(0, 1 << 50), st.integers(0, 2 * S)), max_size=60))
+def test_one_sample_gets_the_time_that_it_would_in_an_array(reads):
+    arrays, singles, arrival_ns = ClockFit(), ClockFit(), 0
+    for device_ns, wait_ns in reads:
+        arrival_ns += wait_ns
+        for fit in (arrays, singles):
+            with contextlib.suppress(DeviceError):
+                fit.observe(device_ns, arrival_ns)
+        assert [singles.one_to_host(device_ns)] == arrays.to_host(np.array([device_ns])).tolist()

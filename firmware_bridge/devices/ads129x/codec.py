@@ -52,7 +52,7 @@ def electrodes_off(frame: bytes) -> tuple[int, int]:
 
 def counts(records: list[bytes], start: int = 3) -> Array:
     """The eight signed 24-bit values that lie from byte `start` of each record, shape (n, 8)."""
-    # Each value is read as four bytes, from the one before it; the shifts drop that one.
+    # Each value is read as four bytes, with the one after it; the shift drops that one.
     shape, strides = (len(records), INPUTS), (len(records[0]), 3)
-    words: Array = np.ndarray(shape, ">i4", b"".join(records), start - 1, strides)
-    return words.astype(np.int32) << 8 >> 8
+    words: Array = np.ndarray(shape, ">i4", b"".join(records) + b"\0", start, strides)
+    return words >> 8

@@ -7,8 +7,8 @@ Frames are fetched with RDATA, which unlike streaming is unharmed by the next co
 
 import contextlib
 from collections.abc import Sequence
-from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from firmware_bridge.buses import Buses, InputLine, SpiBus
@@ -24,7 +24,7 @@ _MAX_BAD_FRAMES = 50
 _EDGE_NUMBERS = 1 << 32  # the kernel's count wraps
 
 
-class _Fetched(NamedTuple):
+class _Fetched(msgspec.Struct, frozen=True, gc=False):
     conversion: int
     time_ns: int
     frame: bytes
@@ -37,6 +37,7 @@ class Ads129xBoard:
         self._buses = buses
         self._period_ns = NS_PER_S // settings.rate_hz
         self._columns = np.array(settings.inputs) - 1
+        self._has_all_in_order = self._columns.tolist() == list(range(codec.INPUTS))
         registers = settings.registers()
         self._sensed = registers[codec.LOFF_SENSP], registers[codec.LOFF_SENSN]
         self._held = contextlib.ExitStack()
@@ -49,6 +50,7 @@ class Ads129xBoard:
         self._edge_number: int | None = None
         self._index = 0  # of the newest conversion, fetched or not
         self._next_index = 0  # the one that would follow the last block
+        self._given = 0  # frames, in all blocks so far
         self._fetched_ns = 0
         self._bad_frames = 0
         self._empty_waits = 0
@@ -83,6 +85,7 @@ class Ads129xBoard:
         # A frame that was fetched late may turn out to be its successor: see `_gather`.
         if taken and self._fetched_ns - taken[-1].time_ns > 0.9 * self._period_ns:
             self._doubtful = [] if self._empty_waits else [taken.pop()]
+        self._given += len(taken)
         return self._blocks(taken)
 
     def close(self) -> None:
@@ -90,8 +93,12 @@ class Ads129xBoard:
         self._held.close()
 
     def _gather(self, spi: SpiBus, line: InputLine, taken: list[_Fetched]) -> None:
-        """Add about a block's worth of frames to `taken`."""
-        for _ in range(_BLOCK_NS // self._period_ns):
+        """Add frames to `taken`, up to the next whole number of blocks.
+
+        Windows end on such a number, so after a miss their last sample still leaves at once.
+        """
+        whole = _BLOCK_NS // self._period_ns
+        for _ in range(max(whole - self._given % whole - len(taken), 1)):
             if not (edges := line.falling_edges(_WAIT_S)):
                 self._empty_waits += 1
                 if self._empty_waits >= _MAX_EMPTY_WAITS:
@@ -122,6 +129,8 @@ class Ads129xBoard:
                 raise start_up.corrupt(self._settings, f"sends no valid frame ({frame[:3].hex()})")
 
     def _blocks(self, taken: list[_Fetched]) -> list[Block]:
+        if taken and taken[-1].conversion - taken[0].conversion == len(taken) - 1:
+            return [self._block(taken)]
         blocks, start = [], 0
         for stop in range(1, len(taken) + 1):
             if stop == len(taken) or taken[stop].conversion != taken[stop - 1].conversion + 1:
@@ -133,9 +142,10 @@ class Ads129xBoard:
         first, last = run[0].conversion, run[-1].conversion
         lost, self._next_index = first - self._next_index, last + 1
         frames = [fetched.frame for fetched in run]
+        counts = codec.counts(frames)
         return Block(
             self._name,
-            codec.counts(frames).take(self._columns, axis=1),
+            counts if self._has_all_in_order else counts.take(self._columns, axis=1),
             np.array([fetched.time_ns for fetched in run], dtype=np.int64),
             self._fetched_ns,
             lost,

@@ -182,7 +182,7 @@ class _Stream:
         step_ns = max(round(self._period_ns * timeline.rate), 1)
         end_ns = min(timeline.to_host(device_ns), now_ns)
         first_ns = end_ns - (count - 1) * step_ns
-        times_ns = first_ns + step_ns * np.arange(count, dtype=np.int64)
+        times_ns = np.arange(first_ns, end_ns + step_ns, step_ns, dtype=np.int64)
         if first_ns < self._floor_ns:
             np.maximum(times_ns, int(self._floor_ns), out=times_ns)
         self._floor_ns = max(self._floor_ns, end_ns)

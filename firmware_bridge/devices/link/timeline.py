@@ -1,7 +1,5 @@
 """A Link device's 32-bit microsecond counter, on the host's clock."""
 
-import numpy as np
-
 from firmware_bridge.clock_fit import ClockFit
 from firmware_bridge.streams import NS_PER_S
 
@@ -45,7 +43,7 @@ class Timeline:
             return
         self._fit.observe(device_ns, arrival_ns)
         self._newest_ns, self._arrival_ns = device_ns, arrival_ns
-        self._newest_host_ns = int(self._fit.to_host(np.array([device_ns]))[0])
+        self._newest_host_ns = self._fit.one_to_host(device_ns)
 
     def to_host(self, device_ns: int) -> int:
         assert self._newest_ns is not None

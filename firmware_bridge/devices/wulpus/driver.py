@@ -146,7 +146,7 @@ class Wulpus:
     def _block(self, frame: Frame, now_ns: int) -> Block:
         """A frame's time is that of its last shot."""
         device_ns = round((frame.number + 1) * self._frame_ns - self._shot_ns)
-        times_ns = self._clock_fit.to_host(np.array([device_ns]))
+        times_ns = np.array([self._clock_fit.one_to_host(device_ns)], np.int64)
         never_taken = round(self._uncounted_ns / self._frame_ns)
         self._uncounted_ns = 0.0
         lost = frame.lost + never_taken

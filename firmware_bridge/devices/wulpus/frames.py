@@ -4,8 +4,7 @@ A frame with a shot missing is dropped and counted, never patched. The link has 
 counter that leaps or disagrees with its channel is believed only if the next shot follows from it.
 """
 
-from dataclasses import dataclass
-
+import msgspec
 import numpy as np
 
 from firmware_bridge.streams import Array
@@ -14,15 +13,13 @@ COUNTER_MODULUS = 1 << 16
 _TRUSTED_STEP = 64  # well above the probe's queue of 35
 
 
-@dataclass(frozen=True, slots=True)
-class Shot:
+class Shot(msgspec.Struct, frozen=True):
     counter: int  # of all shots; wraps at 65536
     channel: int  # the vendor's config index
     samples: Array  # (samples,)
 
 
-@dataclass(frozen=True, slots=True)
-class Frame:
+class Frame(msgspec.Struct, frozen=True):
     number: int  # frame periods since the one that the first shot fell in
     lost: int  # frames missing since the last whole one
     lines: Array  # (channels, samples)
@@ -74,4 +71,4 @@ class FrameAssembler:
         number = self.position // self._channels
         lost = 0 if self._next_number is None else number - self._next_number
         self._next_number = number + 1
-        return [Frame(number, lost, np.stack(self._lines))]
+        return [Frame(number, lost, np.array(self._lines))]
