@@ -49,9 +49,10 @@ def _graph(fitted: Fitted, feature_count: int) -> bytes:
         centred = add("Sub", own, part.mean, f"{prefix}centred")
         add("Mul", centred, part.gain, prefix + FEATURES)
         graph = compose.add_prefix_graph(_converted(part.estimator, len(part.columns)), prefix)
-        nodes.extend(graph.node)
+        result = str(graph.output[-1].name)
+        nodes.extend(_leading_to(graph, result))
         constants.extend(graph.initializer)
-        return str(graph.output[-1].name)
+        return result
 
     if fitted.classifier:
         last = include(fitted.classifier, "gestures.")
@@ -77,6 +78,18 @@ def _graph(fitted: Fitted, feature_count: int) -> bytes:
     )
     onnx.checker.check_model(model)
     return bytes(model.SerializeToString())
+
+
+def _leading_to(graph: onnx.GraphProto, result: str) -> list[onnx.NodeProto]:
+    """A classifier's graph also picks a label, which every decision would pay for and not use."""
+    if any(each.HasField("g") for node in graph.node for each in node.attribute):
+        return list(graph.node)  # a graph inside a node can read any tensor
+    needed, nodes = {result}, []
+    for node in reversed(graph.node):
+        if not needed.isdisjoint(node.output):
+            needed.update(node.input)
+            nodes.append(node)
+    return nodes[::-1]
 
 
 def _converted(estimator: Any, feature_count: int) -> onnx.GraphProto:

@@ -112,6 +112,8 @@ class DecoderStream:
     def push_blocks(self, blocks: Iterable[Block], until_ns: int | None = None) -> list[Intent]:
         """The same for timed blocks. Nothing waits: a decision uses the newest data there is."""
         moments = self._features.push(blocks, until_ns)
+        if not moments:
+            self._shift.catch_up()
         return [self._decide(moment) for moment in moments]
 
     def _decide(self, moment: Moment) -> Intent:

@@ -39,9 +39,11 @@ class EffortGauge:
         """`label` is the decided label's index, or 0 from a model that has none."""
         if self._axes is None:
             return None
+        if label == self._rest:
+            return 0.0
         values = self._layout.levels(features) if self._uses_levels else features
         effort = float(self._axes[label].dot(values)) - self._origins[label]
-        return min(max(0.0, effort), _STRONGEST) if label != self._rest else 0.0
+        return min(max(0.0, effort), _STRONGEST)
 
     def _emg_levels(self, model: Model, weights: Array) -> tuple[Array, Array]:
         """Each channel's level at rest, and in each label's typical contraction."""

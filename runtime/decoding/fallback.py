@@ -89,15 +89,15 @@ class _Covariance:
     """Solves with only some of its features, by whichever way has the smaller matrix."""
 
     def __init__(self, gaussians: Gaussians) -> None:
-        self.matrix = gaussians.shrunk_covariance()
-        self._inverse = np.linalg.inv(self.matrix)
+        self.matrix = gaussians.shrunk_covariance  # seldom needed, and too big to keep twice
+        self._inverse = np.linalg.inv(self.matrix())
 
     def solve(self, kept: Array, right: Array) -> Array:
         """`right` is (features, k), and so is the result, with zeros in the rows not kept."""
         lost = ~kept
         result = np.zeros(right.shape)
         if kept.sum() < lost.sum():
-            result[kept] = np.linalg.solve(self.matrix[np.ix_(kept, kept)], right[kept])
+            result[kept] = np.linalg.solve(self.matrix()[np.ix_(kept, kept)], right[kept])
         else:
             whole, rows = self._inverse @ right, self._inverse[lost]
             result[kept] = (whole - rows.T @ np.linalg.solve(rows[:, lost], whole[lost]))[kept]
@@ -146,7 +146,7 @@ class _Targets:
     def solve(self, kept: Array, gone: list[int]) -> tuple[_Predict, dict[str, float]]:
         skipped = next((index for index in gone if index in self._stand_ins), NO_INPUT)
         guessed = ~kept & (self._model.layout.input_of != skipped)
-        slopes = self._covariance.solve(kept, self._covariance.matrix[:, guessed])
+        slopes = self._covariance.solve(kept, self._covariance.matrix()[:, guessed])
 
         def predict(features: Array) -> Array:
             filled = features.astype(np.float64)
@@ -166,8 +166,9 @@ class _Targets:
     def _linear(self, kept: Array) -> Array:
         """Each target's R squared, by linear regression on the kept features."""
         width, covariance = len(kept), self._probe_covariance
-        known = np.append(kept, np.zeros(len(covariance.matrix) - width, bool))
-        slopes = covariance.solve(known, covariance.matrix[:, width:])
+        matrix = covariance.matrix()
+        known = np.append(kept, np.zeros(len(matrix) - width, bool))
+        slopes = covariance.solve(known, matrix[:, width:])
         return explained(self._probe.standard[:, width:], self._probe.standard @ slopes)
 
     def _values(self, skipped: int, features: Array) -> Array:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.streams import Array, StreamSpec, Times
@@ -34,8 +33,11 @@ class EchoExtractor:
             )
         points = (segments - 1) * step + length
         self._envelope = Envelope(spec.channels, echo, settings, first, stride, points)
-        self._points = np.empty((spec.channels, points), np.float32)
-        self._segments = sliding_window_view(self._points, length, axis=1)[:, ::step]
+        self._length = length
+        # Where each segment's points are, unless the segments lie end to end.
+        self._places = None
+        if step != length:
+            self._places = (step * np.arange(segments)[:, None] + np.arange(length)).ravel()
         self._weights = _weights(settings, length, stride)
         self._wl_column = settings.features.index("wl") if "wl" in settings.features else None
         self.features = [
@@ -62,10 +64,12 @@ class EchoExtractor:
             return self._compute(frame, time_ns)
 
     def _compute(self, frame: Array, time_ns: int) -> Row:
-        self._points[:] = envelope = self._envelope(frame)
-        features = self._segments @ self._weights
+        envelope = self._envelope(frame)
+        points = envelope if self._places is None else envelope.take(self._places, axis=1)
+        segments = points.reshape(-1, self._length)
+        features = segments.dot(self._weights)
         if self._wl_column is not None:
-            features[..., self._wl_column] = np.abs(np.diff(self._segments)).sum(axis=-1)
+            features[..., self._wl_column] = np.abs(np.diff(segments)).sum(axis=-1)
         return Row(time_ns, time_ns, features.ravel(), frame, envelope)
 
 

@@ -38,7 +38,8 @@ class EmgExtractor:
         self._names = settings.features
         self._classic = self._pattern = None
         if classic := [name for name in self._names if name in emg_time.FAMILIES]:
-            self._classic = emg_time.TimeFeatures(classic, self.window, settings.dead_band * noise)
+            dead_band = (settings.dead_band * noise).astype(self._filter.precision)
+            self._classic = emg_time.TimeFeatures(classic, self.window, dead_band)
         layout = {name: [("", (c,)) for c in range(spec.channels)] for name in classic}
         described: dict[EmgFeature, Sequence[tuple[str, tuple[int, ...]]]] = dict(layout)
         if not set(emg_pattern.FAMILIES).isdisjoint(self._names):
@@ -101,7 +102,7 @@ class EmgExtractor:
             values: Array = np.concatenate([found[name] for name in self._names], dtype=np.float32)
         else:
             assert self._classic
-            values = self._classic(filtered).astype(np.float32).ravel()
+            values = self._classic(filtered).astype(np.float32, copy=False).ravel()
         if not is_sound:
             unsound = set(np.flatnonzero(~(np.abs(signal) < _LARGEST_VALUE).all(axis=1)))
             values[[not unsound.isdisjoint(f.channels) for f in self.features]] = np.nan

@@ -29,6 +29,8 @@ class EmgFilter:
         self._sections = (*band, *_notch_sections(settings, rate_hz))
         self._states = 2 * len(self._sections)
         self._removes_offset = settings.high_pass_hz > 0
+        # With no offset left, single precision is enough for a window, and twice as quick.
+        self.precision = np.float32 if self._removes_offset else np.float64
         self._matrices: dict[int, Array] = {}
         self._first_notch_state = 2 * len(band)
         # What each notch state alone rings out over a window, and the state that it leaves.
@@ -46,6 +48,7 @@ class EmgFilter:
             return self.start(signal)[0]
         level = signal - signal[:, :1] if self._removes_offset else signal
         within, to_states, from_states = self._start_matrices
+        level = level.astype(self.precision, copy=False)
         output: Array = level.dot(to_states).dot(from_states)
         output += level.reshape(-1, len(within)).dot(within).reshape(output.shape)
         return output
@@ -58,11 +61,13 @@ class EmgFilter:
         """
         parts = math.gcd(self._window, 4)
         length = self._window // parts
-        within = _matrix(self._sections, length)[:length, :length].copy()
+        within = _matrix(self._sections, length)[:length, :length]
         others = self.start(np.eye(self._window))[0] - np.kron(np.eye(parts), within)
         left, sizes, right = np.linalg.svd(others)
         rank = np.count_nonzero(sizes > _ROUNDING)
-        return within, left[:, :rank] * sizes[:rank], right[:rank].copy()
+        factors = within, left[:, :rank] * sizes[:rank], right[:rank]
+        within, left, right = (np.ascontiguousarray(each, self.precision) for each in factors)
+        return within, left, right
 
     def start(self, signal: Array) -> tuple[Array, Array, Array]:
         """Filter a first window, (channels, window): its output, the state, and the offset.

@@ -20,35 +20,35 @@ from runtime.features.settings import EmgFeature
 
 FAMILIES: tuple[EmgFeature, ...] = ("mav", "wl", "zc", "ssc", "rms")
 
-_ZERO = np.zeros(())
-
 
 class TimeFeatures:
     def __init__(self, names: Sequence[EmgFeature], window: int, dead_band: Array) -> None:
-        """`dead_band` is (channels,)."""
+        """`dead_band` is (channels,), in the precision to work in."""
+        precision = dead_band.dtype
+        self._zero = np.zeros((), precision)
         self.names = names
         channels = len(dead_band)
         size = channels * window
         self._counts, self._has_rms = "zc" in names or "ssc" in names, "rms" in names
         self._dead_band = dead_band.repeat(window)
-        line = np.zeros(2 * size + 1)
+        line = np.zeros(2 * size + 1, precision)
         self._signal = line[:size].reshape(channels, window)
         self._differencing = line[1:size], line[: size - 1], line[size : 2 * size - 1]
         self._each, self._next = line[:-1], line[1:]
-        self._products = np.empty(2 * size)
+        self._products = np.empty(2 * size, precision)
         self._flips = np.empty(2 * size, bool)
         self._crosses, self._turns = self._flips[:size], self._flips[size:]
         is_tall = np.zeros(size + 1, bool)
         self._is_tall, self._next_is_tall = is_tall[:-1], is_tall[1:]
 
-        terms = np.zeros(4 * size)
+        terms = np.zeros(4 * size, precision)
         self._terms = terms.reshape(4, channels, window)
         self._sizes, self._slope_sizes = terms[: 2 * size], terms[size : 2 * size]
         self._counted = terms[2 * size :]
-        self._weights = np.ones((4, window, 1))
+        self._weights = np.ones((4, window, 1), precision)
         self._weights[0] = 1 / window
         self._weights[1:, -1] = self._weights[3, -2] = 0
-        self._values = np.zeros((len(FAMILIES), channels))
+        self._values = np.zeros((len(FAMILIES), channels), precision)
         self._sums = self._values[:4, :, None]
         self._chosen = np.array([FAMILIES.index(name) for name in names])
 
@@ -59,7 +59,7 @@ class TimeFeatures:
         np.abs(self._each, self._sizes)
         if self._counts:
             np.multiply(self._each, self._next, self._products)
-            np.less(self._products, _ZERO, self._flips)
+            np.less(self._products, self._zero, self._flips)
             np.greater_equal(self._slope_sizes, self._dead_band, self._is_tall)
             self._crosses &= self._is_tall
             self._turns &= self._is_tall | self._next_is_tall

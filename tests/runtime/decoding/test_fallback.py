@@ -208,4 +208,4 @@ def test_damaged_or_borrowed_statistics_are_refused(decoder, fused):
         with pytest.raises(InputError, match="statistics are damaged"):
             Model(decoder.model.data.replace(stored, msgspec.json.encode(other)))
     with pytest.raises(ValueError, match="another model's"):
-        fused.model.statistics.check(decoder.model.layout, len(LABELS), 0)
+        decoder.model.statistics.check(decoder.model.layout, len(LABELS) + 1, 0)
