@@ -8,11 +8,12 @@ from echolimb.views.live import LiveView
 from firmware_bridge.workers import in_thread
 from runtime.control.messages import Step
 from runtime.decoding.decoder import Decoder
+from runtime.loop.hardware import NoSignals
 from runtime.loop.session import open_session
 from runtime.loop.status import RunSummary
 from runtime.recording.reader import Recording
 from runtime.replay.player import Player
-from runtime.replay.replay import Bench, NoSignals, ReplaySummary
+from runtime.replay.replay import Bench, ReplaySummary
 from runtime.rig.file import Rig
 
 

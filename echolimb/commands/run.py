@@ -54,10 +54,9 @@ def command(
     use_one_blas_thread()
     from echolimb.views.live import LiveView, summary_lines
     from runtime.control.messages import Request
-    from runtime.cueing.playback import open_playback
     from runtime.decoding.decoder import Decoder
-    from runtime.loop.acting import Actor
     from runtime.loop.display import Display
+    from runtime.loop.hardware import NoSignals
     from runtime.loop.lifeline import end_with_stdin
     from runtime.loop.session import open_session
     from runtime.rig.file import load_rig
@@ -67,12 +66,17 @@ def command(
     refuse_replacing(output, model, rig)
     loaded = load_rig(rig)
     decoder = Decoder.load(model)
-    actor = Actor(decoder.model.card)
-    playback = open_playback(source, loaded, emulate, output) if source else None
+    actor = playback = None
+    if source or emulate or any(board.emulated for board in loaded.boards):
+        from runtime.cueing.playback import open_playback
+        from runtime.loop.acting import Actor
+
+        playback = open_playback(source, loaded, emulate, output) if source else None
+        actor = None if playback else Actor(decoder.model.card)
     with open_session(
         loaded,
         decoder,
-        playback or actor.wearer,
+        actor.wearer if actor else playback or NoSignals(),
         emulate=emulate,
         record=output,
         overwrite=force,
@@ -82,17 +86,17 @@ def command(
         if playback:
             playback.check(session.hardware.streams, loaded.name, needs_targets=False)
             playback.start(time.monotonic_ns())
-        elif session.hardware.has_simulated_signals:
+        elif actor:
+            actor.is_directed = for_console
             session.observers.append(actor)
             session.control.verbs["wearer"] = actor.direct
         elif decoder.model.card.simulated:
             session.tell("This model was trained on simulated signals. It will not fit a person.")
         if for_console:
-            actor.is_directed = True
             session.loop.request(Request.DISARM)
         session.observers.append(Display(session, loaded))
         title = "Echolimb" + " (simulated)" * session.simulated
-        with LiveView(session.controller, title, lambda: actor.cue) as view:
+        with LiveView(session.controller, title, lambda: actor.cue if actor else "") as view:
             summary = session.run([view], duration_s)
     for note in session.loop.take_notices():  # from closing
         summary.notes.append(note)

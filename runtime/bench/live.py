@@ -102,17 +102,17 @@ def wulpus_run(folder: Path, seconds: float, under: Sequence[str] = ()) -> LiveF
 def latencies_ns(notes: Sequence[Note], board: Wire, hand: Wire) -> tuple[list[int], int]:
     """One for each decision that a command followed; and the count of degraded decisions."""
     latencies, waiting_ns, degraded = list[int](), list[int | None](), 0
+    is_armed = False
     for note in notes:
         if note.topic == journal.INTENTS:
             intent = msgspec.json.decode(note.payload, type=Intent)
             degraded += bool(intent.degraded or intent.problem)
             waiting_ns.append(board.last_byte_ns(intent.time_ns + _HALF_A_BLOCK_NS))
             continue
-        # Until the limb is armed, decisions have no commands to wait for.
-        if out_ns := hand.first_byte_ns(note.time_ns):
-            waiting_ns = waiting_ns if latencies else waiting_ns[-1:]
+        # The first command follows a time at rest, and no decision before it waited for one.
+        if is_armed and (out_ns := hand.first_byte_ns(note.time_ns)):
             latencies += [out_ns - in_ns for in_ns in waiting_ns if in_ns]
-        waiting_ns = []
+        waiting_ns, is_armed = [], True
     return latencies, degraded
 
 

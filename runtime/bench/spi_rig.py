@@ -7,11 +7,10 @@ import msgspec
 
 from firmware_bridge.workers import in_process
 from runtime.decoding.decoder import Decoder
-from runtime.loop.black_box import BlackBox
-from runtime.loop.hardware import Hardware
+from runtime.loop.hardware import Hardware, NoSignals
 from runtime.loop.interrupts import Interrupts
+from runtime.loop.real_time import release_start_up_code
 from runtime.loop.session import Session
-from runtime.replay.replay import NoSignals
 from runtime.rig.file import load_rig
 
 RIG, MODEL, FAULTS = "rig.yaml", "model.onnx", "faults"
@@ -19,6 +18,7 @@ RIG, MODEL, FAULTS = "rig.yaml", "model.onnx", "faults"
 
 def main() -> None:
     rig, decoder = load_rig(RIG), Decoder.load(MODEL)
+    release_start_up_code()
     chip, *serial_boards = rig.boards
     with Interrupts() as interrupts, Hardware(NoSignals()) as hardware:
         hardware.open_actuators(rig.actuators)
@@ -28,7 +28,7 @@ def main() -> None:
         )
         hardware.add_board(chip.name, reader)
         session = Session(rig, decoder, hardware, interrupts)
-        with session.control, BlackBox(Path(FAULTS), session.header, session.tell) as box:
+        with session.control, session.black_box(Path(FAULTS)) as box:
             summary = session.run([box])
     sys.stdout.buffer.write(msgspec.json.encode(summary))
 

@@ -49,6 +49,8 @@ class Controller:
         self._started_ns: int | None = None
         self._commanded_ns = 0
         self.next_step_ns = 0  # call `step` by then, even if nothing has happened
+        self.next_decision_ns = 0  # no sample taken before then completes a decision
+        self._button_streams = {spec.name for spec in streams if spec.role == "button"}
 
     def prepare(self, decoder: Decoder) -> None:
         """The slow half of a change of model, for another thread; it refuses one that does not fit.
@@ -56,6 +58,18 @@ class Controller:
         A step whose inputs name this model's digest then holds the limb and makes the change.
         """
         self._prepared = Pipeline(self._rig, decoder, self._streams, self.joints, self._source)
+
+    def can_wait(self, inputs: Inputs) -> bool:
+        """Whether these can be left for the step that is due anyway, at `next_step_ns`.
+
+        No target moves between steps, so only a decision, a person or a failure cannot.
+        """
+        if inputs.requests or inputs.devices or inputs.model:
+            return False
+        for block in inputs.blocks:
+            if block.end_ns >= self.next_decision_ns or block.stream in self._button_streams:
+                return False
+        return not any(feedback.fault for feedback in inputs.feedback)
 
     def step(self, now_ns: int, inputs: Inputs) -> Outputs:
         if self._started_ns is None:
@@ -108,6 +122,7 @@ class Controller:
         self._decoding, self._signals = pipeline.decoding, pipeline.signals
         self._notices += pipeline.routes.notices
         self._advised = {""}
+        self._decisions_apart_ns = pipeline.decisions_apart_ns
         self.decoder = pipeline.decoder
 
     def _requests(self, now_ns: int, inputs: Inputs, outputs: Outputs) -> list[Request]:
@@ -161,6 +176,7 @@ class Controller:
             self.planner.forget()
             return [Concern(Level.FAULT, "decoder", f"the decoder failed: {error!r}")]
         for intent in outputs.intents:
+            self.next_decision_ns = min(intent.time_ns, now_ns) + self._decisions_apart_ns
             if intent.advice not in self._advised:
                 self._advised.add(intent.advice)
                 outputs.notices.append(intent.advice)

@@ -78,6 +78,12 @@ class Inputs:
     devices: Sequence[DeviceStatus] = ()
     model: ModelChange | None = None
 
+    def add(self, later: "Inputs") -> None:
+        """What the devices have said since."""
+        self.blocks = [*self.blocks, *later.blocks]
+        self.feedback = [*self.feedback, *later.feedback]
+        self.devices = [*self.devices, *later.devices]
+
 
 @dataclass(slots=True)
 class Outputs:

@@ -18,14 +18,15 @@ from runtime.loop import journal
 from runtime.recording.block_codec import decode_block, encode_block
 from runtime.recording.contents import Header
 from runtime.recording.writer import write_recording
+from runtime.rig.settings import SafetySettings
 from runtime.safety.states import MOVING_STATES, State
 from runtime.safety.supervisor import NO_TROUBLE
 
 KEPT_S = 120
-MAX_KEPT_BYTES = 32 << 20
 MAX_FOLDER_BYTES = 256 << 20
 HOLDS_APART_S = 300  # a loose cable can cause a hold every second, and each save wears the card
 
+_USUAL_KEPT_BYTES = round(SafetySettings().black_box_mib * 2**20)
 _AFTER_NS = NS_PER_S  # what came next is saved too
 _ENTRY_BYTES = 150  # Python's own cost of keeping a step
 _STEPS_BETWEEN_PAUSES = 10
@@ -59,7 +60,7 @@ class BlackBox:
         header: Header,
         tell: Callable[[str], None],
         *,
-        max_kept_bytes: int = MAX_KEPT_BYTES,
+        max_kept_bytes: int = _USUAL_KEPT_BYTES,
         max_folder_bytes: int = MAX_FOLDER_BYTES,
     ) -> None:
         self.kept_bytes = 0

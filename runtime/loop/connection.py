@@ -25,6 +25,7 @@ class Connection(Generic[D]):
         self.name = name
         self.device: D = device
         self.specs: Sequence[object] = ()
+        self.streams: dict[str, StreamSpec] = {}  # a board's, by name
         self.is_up = False
         self._clock = clock
         self._statuses: list[DeviceStatus] = []
@@ -43,6 +44,7 @@ class Connection(Generic[D]):
             raise
         except Exception as error:
             raise self._with_name(error) from error
+        self.streams = {spec.name: spec for spec in self.specs if isinstance(spec, StreamSpec)}
         self.is_up = True
 
     def fail(self, now_ns: int, error: Exception) -> None:
@@ -119,7 +121,7 @@ class Connection(Generic[D]):
         fault = error.fault if error else ""
         if fault != self._fault:
             self._fault = fault
-            streams = tuple(spec.name for spec in self.specs if isinstance(spec, StreamSpec))
+            streams = tuple(self.streams)
             self._statuses.append(DeviceStatus(self.name, fault, str(error or ""), streams))
 
 

@@ -12,9 +12,9 @@ from firmware_bridge.drivers import Actuator, Board, SignalSource
 from firmware_bridge.emulation.buses import EmulatedBuses
 from firmware_bridge.errors import InputError
 from firmware_bridge.joints import Feedback, JointSpec
-from firmware_bridge.streams import Block, StreamSpec
+from firmware_bridge.streams import Array, Block, StreamSpec, Times
 from firmware_bridge.transports.host import HostBuses
-from firmware_bridge.workers import in_process, in_thread
+from firmware_bridge.workers import WorkerBoard, in_process, in_thread
 from runtime.control.messages import DeviceStatus, Inputs, Outputs
 from runtime.loop.connection import Connection
 from runtime.loop.vetting import vet_blocks, vet_feedback
@@ -22,6 +22,13 @@ from runtime.loop.worker_need import NeedsWorkerError, SerialOnly
 from runtime.rig.file import Device
 
 T = TypeVar("T")
+
+
+class NoSignals:
+    """The source for a rig in which no board is emulated."""
+
+    def sample(self, spec: StreamSpec, times_ns: Times) -> Array:
+        raise InputError(f"Nothing here simulates '{spec.name}'. Use the real board.")
 
 
 class Hardware:
@@ -41,6 +48,8 @@ class Hardware:
     ) -> None:
         self._tap = tap
         self.boards: list[Connection[Board]] = []
+        # A worker times its samples itself and queues them, so they need not be taken at once.
+        self._patient: list[Connection[Board]] = []
         self.actuators: dict[str, Connection[Actuator]] = {}
         self.emulated: dict[str, EmulatedBuses] = {}  # by device name
         self._source = source
@@ -88,6 +97,9 @@ class Hardware:
         connection: Connection[Board] = Connection(name, board, self._clocks.get(name))
         self.boards.append(connection)
         connection.open()
+        roles = {spec.role for spec in connection.streams.values()}
+        if isinstance(board, WorkerBoard) and "button" not in roles:
+            self._patient.append(connection)
         names = [spec.name for spec in self.streams]
         if repeated := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"Two boards give a stream named '{repeated}'. Rename one in the rig.")
@@ -112,15 +124,21 @@ class Hardware:
     def has_simulated_signals(self) -> bool:
         return any(board.name in self.emulated for board in self.boards)
 
-    def descriptors(self) -> list[int]:
-        """Those to wait on."""
-        connections = self._connections()
-        return [fd for c in connections if c.is_up and (fd := c.device.fileno()) is not None]
+    def descriptors(self, *, all_boards: bool = True) -> list[int]:
+        """Those to wait on: all, or all but those of boards whose samples can wait."""
+        left_out = () if all_boards else self._patient
+        return [
+            descriptor
+            for each in self._connections()
+            if each.is_up
+            and each not in left_out
+            and (descriptor := each.device.fileno()) is not None
+        ]
 
-    def wait(self, timeout_s: float) -> list[int]:
+    def wait(self, timeout_s: float, *, all_boards: bool = True) -> list[int]:
         """Until bytes arrive. Gives the readable descriptors; a bad one fails its device alone."""
         try:
-            return select.select(self.descriptors(), [], [], timeout_s)[0]
+            return select.select(self.descriptors(all_boards=all_boards), [], [], timeout_s)[0]
         except Exception:
             for connection in self._connections():
                 try:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S
 from runtime.control.controller import Controller
-from runtime.control.messages import ModelChange, Request, Step
+from runtime.control.messages import Inputs, ModelChange, Request, Step
 from runtime.loop.hardware import Hardware
 from runtime.loop.interrupts import Interrupts
 from runtime.loop.timing import Timing
@@ -34,6 +34,7 @@ class LiveLoop:
         self._notices: deque[str] = deque(maxlen=100)
         self._failed_observers: set[int] = set()
         self._is_ending = False
+        self._read_all_ns = 0
 
     def request(self, request: Request) -> threading.Event:
         """Safe from any thread. The event is set once it has been obeyed, within one period."""
@@ -60,14 +61,10 @@ class LiveLoop:
 
     def run(self, observers: Sequence[Observer], duration_s: float | None = None) -> None:
         hardware, controller = self._hardware, self._controller
-        deadline_ns = read_all_ns = started_ns = time.monotonic_ns()
+        deadline_ns = self._read_all_ns = started_ns = time.monotonic_ns()
         end_ns = None if duration_s is None else started_ns + round(duration_s * NS_PER_S)
         while self._goes_on() and (end_ns is None or deadline_ns < end_ns):
-            wait_s = max(deadline_ns - time.monotonic_ns(), 0) / NS_PER_S
-            readable = hardware.wait(wait_s)
-            if reads_all := (woke_ns := time.monotonic_ns()) >= read_all_ns:
-                read_all_ns = woke_ns + _READ_ALL_NS
-            inputs = hardware.read(woke_ns, None if reads_all else readable)
+            inputs, woke_ns = self._gather(deadline_ns)
             asked = [self._requests.popleft() for _ in range(len(self._requests))]
             inputs.requests = [request for request, _ in asked]
             awaited = [obeyed for _, obeyed in asked]
@@ -75,9 +72,6 @@ class LiveLoop:
                 inputs.model, taken = self._changes.popleft()
                 awaited.append(taken)
             now_ns = time.monotonic_ns()
-            has_news = inputs.blocks or inputs.feedback or awaited or inputs.devices
-            if not has_news and now_ns < deadline_ns:
-                continue  # only part of a frame
             step = Step(now_ns, inputs, controller.step(now_ns, inputs))
             if time.monotonic_ns() - now_ns <= _COMMAND_LIFE_NS:
                 hardware.write(now_ns, step.outputs)
@@ -86,6 +80,25 @@ class LiveLoop:
             for obeyed in awaited:
                 obeyed.set()
             self._show(step, observers)
+
+    def _gather(self, deadline_ns: int) -> tuple[Inputs, int]:
+        """All that comes until the deadline, or until something cannot wait; and the last waking.
+
+        Waking costs far more than the work, so the core is called as seldom as it can be.
+        """
+        hardware, controller, inputs = self._hardware, self._controller, Inputs()
+        all_boards = controller.next_decision_ns < deadline_ns
+        while True:
+            wait_s = max(deadline_ns - time.monotonic_ns(), 0) / NS_PER_S
+            readable = hardware.wait(wait_s, all_boards=all_boards)
+            if reads_all := (woke_ns := time.monotonic_ns()) >= self._read_all_ns:
+                self._read_all_ns = woke_ns + _READ_ALL_NS
+            inputs.add(news := hardware.read(woke_ns, None if reads_all else readable))
+            is_due = time.monotonic_ns() >= deadline_ns
+            if is_due or self._requests or not controller.can_wait(news):
+                if not (all_boards or reads_all):
+                    inputs.add(hardware.read(woke_ns, hardware.wait(0)))
+                return inputs, woke_ns
 
     def _goes_on(self) -> bool:
         return not self._is_ending and self._interrupts.received is None

@@ -3,10 +3,12 @@
 import contextlib
 import ctypes
 import gc
+import mmap
 import os
 import resource
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 
 import msgspec
 
@@ -27,6 +29,20 @@ class Privileges(msgspec.Struct, frozen=True):
 def use_one_blas_thread() -> None:
     """Call it before numpy is imported. Our products are tiny, and idle BLAS threads spin."""
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+
+
+def release_start_up_code() -> None:
+    """Most of ONNX Runtime's resident code ran only to load a model, and would be locked in.
+
+    Nothing is lost: code is never written to, so a page that is needed again is mapped again.
+    """
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/maps").read_bytes().splitlines():
+            addresses, permissions, *_ = line.split()
+            if permissions == b"r-xp" and b"onnxruntime" in line.rpartition(b"/")[2]:
+                start, end = (int(each, 16) for each in addresses.split(b"-"))
+                span = ctypes.c_void_p(start), ctypes.c_size_t(end - start)
+                ctypes.CDLL(None).madvise(*span, mmap.MADV_DONTNEED)
 
 
 @contextlib.contextmanager

@@ -26,7 +26,7 @@ from runtime.loop.interrupts import Interrupts
 from runtime.loop.journal import run_header
 from runtime.loop.live import LiveLoop, Observer
 from runtime.loop.model_keeper import ModelKeeper
-from runtime.loop.real_time import Privileges, privileges, quiet_interpreter
+from runtime.loop.real_time import Privileges, privileges, quiet_interpreter, release_start_up_code
 from runtime.loop.run_log import RunLog
 from runtime.loop.status import RunSummary, Status
 from runtime.loop.systemd import Notifier
@@ -57,7 +57,7 @@ class Session:
         self.sensations = Sensations(self.controller)  # `play` a pattern to the wearer
         self.control = ControlServer(self.loop.request, self.status)
         self.observers: list[Observer] = []
-        self._rig_name = rig.name
+        self._rig = rig
         self._granted = Privileges()
         self._started_ns = time.monotonic_ns()
         self._stepped_ns: int | None = None
@@ -66,6 +66,10 @@ class Session:
     def tell(self, notice: str) -> None:
         """Safe from any thread. Observers find it among the next step's notices."""
         self.loop.tell(notice)
+
+    def black_box(self, folder: Path) -> BlackBox:
+        most_bytes = round(self._rig.keys.safety.black_box_mib * 2**20)
+        return BlackBox(folder, self.header, self.tell, max_kept_bytes=most_bytes)
 
     def run(
         self, observers: Sequence[Observer] = (), duration_s: float | None = None
@@ -107,7 +111,7 @@ class Session:
             real_time=self._granted.real_time,
             memory_locked=self._granted.memory_locked,
             simulated=self.simulated,
-            rig=self._rig_name,
+            rig=self._rig.name,
             model=controller.decoder.model.name,
             pid=os.getpid(),
             holds_object=controller.grasp.holds_object,
@@ -154,6 +158,7 @@ def open_session(
     origin, notices = decoder.model, list[str]()
     if folder and (newest := folder.newest(origin, notices.append)) is not origin:
         decoder = Decoder(newest)
+    release_start_up_code()
     # The devices close first: motors must not wait for a disk.
     with (
         Interrupts() as interrupts,
@@ -191,7 +196,7 @@ def open_session(
             log = RunLog.create(record, session.header, session.tell, overwrite=overwrite)
             session.observers.append(services.enter_context(log))
         if black_box or has_real_limb:
-            box = BlackBox(black_box or default_folder(), session.header, session.tell)
+            box = session.black_box(black_box or default_folder())
             session.observers.append(services.enter_context(box))
         if motors := {device.name: hardware.build(device) for device in rig.haptics}:
             services.enter_context(HapticWorker(motors, session.sensations.strength, session.tell))

@@ -7,10 +7,11 @@ import math
 from collections.abc import Iterable
 
 import msgspec
+import numpy as np
 
 from firmware_bridge.drivers import Actuator, Board
 from firmware_bridge.joints import Feedback
-from firmware_bridge.streams import Block, StreamSpec
+from firmware_bridge.streams import Block
 from runtime.loop.connection import Connection
 
 _NUMBERS = ("position_deg", "speed_deg_s", "current_a", "force_n", "temperature_c", "held_deg")
@@ -20,16 +21,15 @@ def vet_blocks(board: Connection[Board], blocks: Iterable[Block]) -> list[Block]
     """They are copied, since the log is written later, and a driver may reuse its buffers."""
     vetted = []
     for block in blocks:
-        if not len(block):
+        if not (count := len(block.times_ns)):
             continue
-        specs = (spec for spec in board.specs if isinstance(spec, StreamSpec))
-        spec = next((spec for spec in specs if spec.name == block.stream), None)
-        if spec is None or block.data.shape != (len(block), *spec.sample_shape):
+        spec = board.streams.get(block.stream)
+        if spec is None or block.data.shape != (count, *spec.sample_shape):
             raise ValueError(
                 f"a block of '{block.stream}' shaped {block.data.shape} fits no stream"
             )
         data = block.data.astype(spec.dtype, casting="same_kind")
-        times_ns = block.times_ns.astype("int64")
+        times_ns = block.times_ns.astype(np.int64)
         details = (int(block.arrival_ns), int(block.lost), block.device_ns, int(block.lead_off))
         vetted.append(Block(spec.name, data, times_ns, *details))
     return vetted

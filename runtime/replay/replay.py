@@ -10,14 +10,13 @@ from typing import Self
 import msgspec
 import yaml
 
-from firmware_bridge.errors import InputError
-from firmware_bridge.streams import NS_PER_S, Array, StreamSpec, Times
+from firmware_bridge.streams import NS_PER_S
 from runtime.control.controller import PERIOD_NS, Controller
 from runtime.control.messages import Inputs, ModelChange, Step
 from runtime.control.tally import Summary, Tally
 from runtime.decoding.decoder import Decoder
 from runtime.loop import journal
-from runtime.loop.hardware import Hardware
+from runtime.loop.hardware import Hardware, NoSignals
 from runtime.loop.live import Observer
 from runtime.model.file import Model
 from runtime.progress import Progress, no_progress
@@ -246,8 +245,3 @@ def default_rig(decoder: Decoder) -> Rig:
     targets = {target.name: {"grip": "power"} for target in decoder.targets[:1]}
     keys = {"actuators": {"hand": {"driver": "ability_hand"}}, "targets": targets}
     return Rig(yaml.safe_dump(keys), _DEFAULT_RIG)
-
-
-class NoSignals:
-    def sample(self, spec: StreamSpec, times_ns: Times) -> Array:
-        raise InputError("In a replay, only the recording gives signals.")

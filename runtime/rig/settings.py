@@ -81,6 +81,7 @@ class SafetySettings(msgspec.Struct, frozen=True, kw_only=True):
     hot_c: Positive = 65.0
     battery_low_v: NotNegative = 6.8  # two lithium cells
     battery_empty_v: NotNegative = 6.4
+    black_box_mib: Annotated[float, Meta(ge=1, le=128)] = 8.0
     thumb_order: ThumbOrder | None = None  # by default, for any hand with those joint names
 
     def __post_init__(self) -> None:

@@ -110,7 +110,8 @@ def test_a_decision_is_timed_from_its_own_frame_even_if_later_ones_have_come(wir
         intent = Intent(time_ns=sample_ms * MS, start_ns=0, **keys)
         return Note(journal.INTENTS, time_ms * MS, msgspec.json.encode(intent))
 
-    notes = [decided(11, 10), Note(journal.COMMANDS, 11 * MS, b"")]
+    notes = [decided(1, 10), Note(journal.COMMANDS, 2 * MS, b"")]  # it arms
+    notes += [decided(11, 10), Note(journal.COMMANDS, 11 * MS, b"")]
     notes += [decided(32, 21, degraded="flat"), Note(journal.COMMANDS, 34 * MS, b"")]
     assert live.latencies_ns(notes, board, hand) == ([1 * MS, 13 * MS], 1)
 

@@ -1,9 +1,12 @@
 """Each short cut that was taken for speed gives what the plain way gives."""
 
 import io
+import re
 import threading
+from pathlib import Path
 
 import numpy as np
+import onnx
 import pytest
 
 from firmware_bridge.streams import Block
@@ -14,6 +17,7 @@ from runtime.features.emg_filter import EmgFilter
 from runtime.features.emg_time import FAMILIES, TimeFeatures
 from runtime.features.settings import EmgSettings
 from runtime.loop import run_log
+from runtime.loop.real_time import release_start_up_code
 from runtime.model.file import Model
 from runtime.recording.contents import Header
 from runtime.recording.reader import Recording
@@ -25,7 +29,9 @@ def test_a_lone_window_is_filtered_as_a_streams_first_is(window, high_pass_hz):
     settings = EmgSettings(high_pass_hz=high_pass_hz, mains_hz="50", mains_harmonics=3)
     band = EmgFilter(settings, 1000, window)
     signal = np.random.default_rng(0).normal(500, 50, (3, window))
-    np.testing.assert_allclose(band.once(signal), band.start(signal)[0], atol=1e-8)
+    signal += 8e6  # a converter's offset must cost no precision
+    rounding = 50 * 20 * np.finfo(np.float32).eps if high_pass_hz else 1e-5
+    np.testing.assert_allclose(band.once(signal), band.start(signal)[0], rtol=0, atol=rounding)
 
 
 def test_channels_laid_end_to_end_do_not_reach_into_each_other():
@@ -41,6 +47,24 @@ def test_a_bound_graph_answers_each_row_afresh(gesture_model):
     rows = np.array([check.features for check in model.card.checks], np.float32)
     predict = model.predictor()
     np.testing.assert_allclose([predict(row) for row in rows], model.predict(rows), atol=1e-4)
+
+
+def test_a_graph_holds_nothing_that_its_outputs_do_not_need(gesture_model):
+    assert "ArgMax" not in {node.op_type for node in onnx.load(gesture_model).graph.node}
+
+
+def test_a_graph_still_runs_once_its_librarys_code_is_released(gesture_model):
+    def resident_code_kib():
+        maps = re.split(r"\n(?=[0-9a-f]+-)", Path("/proc/self/smaps").read_text())
+        code = (each for each in maps if re.match(r"\S+ r-xp .*/\w*onnxruntime[^/\n]*\n", each))
+        return sum(int(re.search(r"Rss: +(\d+)", each)[1]) for each in code)
+
+    model = Model.load(gesture_model)
+    rows = np.array([check.features for check in model.card.checks], np.float32)
+    expected, before_kib = model.predict(rows), resident_code_kib()
+    release_start_up_code()
+    assert resident_code_kib() < before_kib / 2
+    assert np.array_equal(model.predict(rows), expected)
 
 
 def test_the_run_log_writes_after_a_decision_without_waiting_for_its_timer(monkeypatch):

@@ -26,6 +26,7 @@ actuators:
     port: {}
     baud: 1000000
     joints: {{wrist: {{min_deg: -60, max_deg: 60}}}}
+safety: {{limb_on_bench: true}}
 """
 MS = 1_000_000
 

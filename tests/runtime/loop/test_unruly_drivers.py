@@ -10,8 +10,7 @@ import pytest
 from echolimb import Block, DeviceError, Feedback, InputError, JointSpec, StreamSpec
 from firmware_bridge.clocks import VirtualClock
 from runtime.loop.connection import Connection
-from runtime.loop.hardware import Hardware
-from runtime.replay.replay import NoSignals
+from runtime.loop.hardware import Hardware, NoSignals
 from tests.runtime.loop.live_bench import BOARD, HAND, running, wait_for
 
 EMG = StreamSpec(name="emg", kind="emg", channels=2, rate_hz=1000, dtype="float32")
