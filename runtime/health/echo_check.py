@@ -27,7 +27,8 @@ class EchoCheck:
         self._norms = norms
         self._rails = rails
         self._stride = max(source.stream.echo.samples // _SAMPLES_COMPARED, 1)
-        self._faint = [math.log1p(_TOO_FAINT * level) for level in norms.faintest]
+        self._faintest = [math.log1p(level) for level in norms.faintest]
+        self._last_sound = list(self._faintest)
         self._loud = [math.log1p(_TOO_LOUD * level) for level in norms.loudest]
         self._weights: Array | None = None
         self._seen = [deque[int](maxlen=_FRAMES_REMEMBERED) for _ in norms.faintest]
@@ -49,13 +50,20 @@ class EchoCheck:
                 found[channel] = Trouble.CLIPPED if is_railed else Trouble.FLAT
             elif mark in seen:
                 found[channel] = Trouble.REPEATED
-            elif bright < self._faint[channel]:
+            elif bright < self._faintest[channel] and self._has_faded(channel, bright):
                 found[channel] = Trouble.FADED
             elif dark > self._loud[channel]:
                 is_railed = self._rails.share(some[channel]) >= _CLIPPED_SHARE
                 found[channel] = Trouble.CLIPPED if is_railed else Trouble.UNLIKE
+            else:
+                self._last_sound[channel] = bright
             seen.append(mark)
         return found
+
+    def _has_faded(self, channel: int, bright: float) -> bool:
+        """On a day of strong echoes, a sudden loss may leave them near the training level."""
+        usual = max(self._faintest[channel], self._last_sound[channel])
+        return math.expm1(bright) < _TOO_FAINT * math.expm1(usual)
 
 
 def echo_norms(source: Input, rows: Sequence[Row]) -> EchoNorms:

@@ -19,6 +19,7 @@ from runtime.health.scalar_check import ScalarCheck
 
 # A loose contact comes and goes, so a channel must be sound for at least this long.
 _SOUND_FOR_S = 0.5
+_INTERFERENCE = (Trouble.MAINS, Trouble.UNLIKE)
 _RANKS = {trouble: rank for rank, trouble in enumerate(Trouble)}
 
 
@@ -72,7 +73,17 @@ class _StreamWatch:
         for channel, trouble in found.items():
             if (channel, trouble.name) not in self._usual:
                 self._lose(channel, trouble)
+        if found and self._is_swamped(found, len(row.signal)):
+            for channel in range(len(row.signal)):
+                self._lose(channel, Trouble.UNLIKE)
         return self._lost
+
+    def _is_swamped(self, found: Troubles, channels: int) -> bool:
+        """Interference on most channels is on the others too, whether it shows there or not."""
+        swamped = [
+            c for c, trouble in found.items() if trouble in _INTERFERENCE and c in self._lost
+        ]
+        return len(swamped) > channels / 2
 
     def _wait(self, elapsed_s: float) -> None:
         for channel in self._wait_s:

@@ -103,3 +103,18 @@ def test_an_elbow_does_not_jump_to_catch_up_with_its_targets(made_once, tmp_path
     seen = Stage(subject).replay((1.5, 3.5), [parse_fault(fault)])
     assert seen.summary.monitor.targets
     assert seen.summary.monitor.violations == []
+
+
+@pytest.mark.campaign
+def test_a_transducer_that_dries_on_a_day_of_strong_echoes_moves_no_resting_hand(made_once):
+    fault = parse_fault("dry,on=amode,channel=1,at=0.766,for=0.533,size=0.2,seed=504")
+    assert Stage(simulated(made_once, "hand", "amode")).replay((1.9, 3.5), [fault]).moves == []
+
+
+def test_noise_on_all_channels_is_not_decoded_from_the_one_where_hum_hides_it(made_once):
+    faults = ("mains,channel=6,at=2.655,hz=60,size=50,seed=700", "noise,at=2.727,size=50,seed=798")
+    seen = Stage(simulated(made_once, "elbow", "emg")).replay(
+        (4.5, 8.1), [*map(parse_fault, faults)]
+    )
+    assert seen.summary.events[-1].state == "holding"
+    assert max(move.time_s for move in seen.moves) < 2.8
