@@ -168,6 +168,11 @@ class Examination:
             for name in dict.fromkeys(names)
             if names.count(name) > 1
         ]
+        if rig.mixes_emulated_and_real and not self._emulate:
+            try:
+                rig.require_bench()
+            except InputError as error:
+                found.append(warning("emulated", f"'run' will refuse this. {error}", ""))
         has_joints = len(self._joints) == len(rig.actuators)
         if rig.actuators and has_joints:
             found.append(self._check_joints())

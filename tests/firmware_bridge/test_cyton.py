@@ -71,7 +71,7 @@ def test_any_chunking_gives_the_same_packets_in_bounded_memory(before, between, 
         for size in sizes:
             found += parser.feed(data[start : start + size])
             start += size
-            assert parser.buffered_bytes < 2 * codec.PACKET_BYTES
+            assert parser.held_bytes < 2 * codec.PACKET_BYTES
     assert found == codec.PacketParser().feed(data)
 
 

@@ -44,7 +44,7 @@ class PacketParser:
         self._expected: int | None = None  # the counter of a packet at the start of `_unread`
 
     @property
-    def buffered_bytes(self) -> int:
+    def held_bytes(self) -> int:
         return len(self._unread)
 
     def feed(self, data: bytes) -> list[bytes]:

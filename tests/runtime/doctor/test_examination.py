@@ -186,3 +186,10 @@ def test_a_board_is_heard_in_the_hosts_time_through_a_real_port():
         found = examine(f"boards: {{emg: {{driver: cyton, port: {far_end.path}}}}}", emulate=False)
     assert named(found, "mains").figures["channel"] == 2
     assert named(found, "channels").figures["good"] == 7
+
+
+@pytest.mark.parametrize(("bench", "warns"), [("false", True), ("true", False)])
+def test_a_rig_that_run_would_refuse_for_an_emulated_board_is_warned_of(tmp_path, bench, warns):
+    hand = f"actuators: {{hand: {{driver: ability_hand, port: {tmp_path / 'absent'}}}}}\n"
+    rest = f"boards: {{b: {{driver: button, emulated: true}}}}\nsafety: {{limb_on_bench: {bench}}}"
+    assert ("emulated" in problems(examine(hand + rest, emulate=False))) == warns
