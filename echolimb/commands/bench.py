@@ -19,9 +19,10 @@ from runtime.loop.real_time import use_one_blas_thread
 )
 @json_option
 def command(model: Path | None, duration_s: float, as_json: bool) -> None:
-    """Speed and memory on this machine, in about a minute.
+    """Measure speed and memory on this machine.
 
-    Signals are simulated and devices emulated: it needs no data, and moves nothing.
+    It takes about a minute. Signals are simulated and devices emulated: it needs no data, and
+    moves nothing.
     """
     use_one_blas_thread()
     from runtime.bench import figures

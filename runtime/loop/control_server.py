@@ -29,6 +29,7 @@ FRAME_S = 0.05
 
 _REST_S = 0.005
 _IDLE_S = 0.1
+_MOST_ROUNDS_GIVEN_UP = 2  # in a row, since a quick model is always about to decide
 _SEND_BUFFER_BYTES = 4096  # what waits in the kernel can no longer be replaced by something newer
 
 
@@ -59,10 +60,15 @@ class ControlServer:
 
     Both are called on the server's thread, and must not block it. A verb that takes time gives a
     Future, and its client gets the status once that is done.
+
+    This thread shares the interpreter with the loop. So while `is_deciding`, all but a stop waits.
     """
 
     def __init__(
-        self, request: Callable[[Request], threading.Event], status: Callable[[], object]
+        self,
+        request: Callable[[Request], threading.Event],
+        status: Callable[[], object],
+        is_deciding: Callable[[], bool] = bool,
     ) -> None:
         self.verbs: dict[str, Callable[[Message], object]] = {"status": lambda _: status()}
         self.topics: dict[str, Callable[[], object]] = {"status": status}
@@ -70,6 +76,8 @@ class ControlServer:
         self.path = folder / f"run-{os.getpid()}-{secrets.token_hex(2)}.sock"
         self._request = request
         self._status = status
+        self._is_deciding = is_deciding
+        self._rounds_given_up = 0
         self._clients: list[_Client] = []
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="control", daemon=True)
@@ -114,15 +122,19 @@ class ControlServer:
         is_busy = any(c.awaited or ((c.has_message or c.topics) and not c.unsent) for c in clients)
         wait_s = _REST_S if is_busy else _IDLE_S
         readable, _, _ = select.select([self._listener, *readers], writers, [], wait_s)
+        gives_way = self._rounds_given_up < _MOST_ROUNDS_GIVEN_UP and self._is_deciding()
+        self._rounds_given_up = self._rounds_given_up + 1 if gives_way else 0
         for client in list(clients):
             try:
                 if has_spoken := client.connection in readable:
                     self._receive(client)
-                self._take_message(client)
+                if not gives_way:
+                    self._take_message(client)
                 # A stop does not wait its turn, which may never come.
                 if has_spoken and any(map(_is_stop, client.received.split(b"\n")[:-1])):
                     self._request(Request.STOP)
-                self._answer(client)
+                if not gives_way:
+                    self._answer(client)
                 is_done = client.has_finished and not (
                     client.has_message or client.awaited or client.unsent or client.topics
                 )

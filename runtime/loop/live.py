@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from firmware_bridge.streams import NS_PER_MS, NS_PER_S
-from runtime.control.controller import Controller
+from runtime.control.controller import PERIOD_NS, Controller
 from runtime.control.messages import Inputs, ModelChange, Request, Step
 from runtime.loop.hardware import Hardware
 from runtime.loop.interrupts import Interrupts
@@ -34,7 +34,7 @@ class LiveLoop:
         self._notices: deque[str] = deque(maxlen=100)
         self._failed_observers: set[int] = set()
         self._is_ending = False
-        self._read_all_ns = 0
+        self._read_all_ns = self._decision_due_ns = 0
 
     def request(self, request: Request) -> threading.Event:
         """Safe from any thread. The event is set once it has been obeyed, within one period."""
@@ -51,6 +51,10 @@ class LiveLoop:
     def tell(self, notice: str) -> None:
         """Safe from any thread. Observers find it among the next step's notices."""
         self._notices.append(notice)
+
+    def is_deciding(self) -> bool:
+        """Safe from any thread. Whether a decision is about to be made, or is being made."""
+        return 0 <= time.monotonic_ns() - self._decision_due_ns < PERIOD_NS
 
     def end(self) -> None:
         """Safe from any thread."""
@@ -76,7 +80,10 @@ class LiveLoop:
             if time.monotonic_ns() - now_ns <= _COMMAND_LIFE_NS:
                 hardware.write(now_ns, step.outputs)
             self.timing.add(step, deadline_ns, woke_ns, time.monotonic_ns())
-            deadline_ns = controller.next_step_ns
+            deadline_ns, self._decision_due_ns = (
+                controller.next_step_ns,
+                controller.next_decision_ns,
+            )
             for obeyed in awaited:
                 obeyed.set()
             self._show(step, observers)

@@ -55,7 +55,7 @@ class Session:
             rig, decoder.model, hardware.streams, hardware.joints, simulated_signals
         )
         self.sensations = Sensations(self.controller)  # `play` a pattern to the wearer
-        self.control = ControlServer(self.loop.request, self.status)
+        self.control = ControlServer(self.loop.request, self.status, self.loop.is_deciding)
         self.observers: list[Observer] = []
         self._rig = rig
         self._granted = Privileges()

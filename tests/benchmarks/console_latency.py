@@ -1,40 +1,42 @@
 """Does a stalled, dead or flooding display delay the loop?
 
-Run as `python -m tests.benchmarks.console_latency`, on a quiet machine. One controller runs
-throughout, on emulated devices, and the conditions take turns so that drift falls on all alike.
-The console and the pages are processes of their own. Exits 1 if a stalled client costs over 20 %.
+Run as `python -m tests.benchmarks.console_latency`, on a quiet machine. One `echolimb run` goes on
+throughout, on the bench's fused Link rig, and is timed from its devices' side. The conditions take
+short turns, so that drift falls on all alike. Exits 1 if a stalled client costs over 20 %.
 """
 
 import argparse
 import asyncio
-import collections
 import contextlib
 import itertools
+import json
 import os
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from runtime.loop.real_time import use_one_blas_thread
+
+use_one_blas_thread()
+
+# ruff: noqa: E402
 import aiohttp
 
-import echolimb
-from runtime.loop.acting import Actor
-from runtime.loop.display import Display
-from runtime.loop.session import open_session
-from runtime.loop.timing import Timing
-from runtime.rig.file import load_rig
-from runtime.wearer.simulate import simulate
+from firmware_bridge.streams import NS_PER_S
+from runtime.bench import live
+from runtime.bench.decoding import spread_ms
+from runtime.bench.process import RUN_FOLDER, under_test
+from runtime.bench.wires import serve
+from runtime.loop.run_folder import SOCKET_GLOB
 from tests.runtime.console.driving import running_console
 
-PROGRAM = "tests.benchmarks.console_latency"
-RIG = "wulpus-ads1299-hand"
+PROGRAM = [sys.executable, "-m", "tests.benchmarks.console_latency"]
 NONE, STALLED = "no console", ("stalled page", "suspended console")
 MOST_RATIO = 1.2
-SETTLE_S = 1.0
+SETTLE_S = 0.5
 
 
 async def be_page(kind, url):
@@ -56,8 +58,7 @@ async def be_page(kind, url):
 
 @contextlib.contextmanager
 def page(kind, url):
-    words = [sys.executable, "-m", PROGRAM, "--page", kind, url]
-    with subprocess.Popen(words, stdout=subprocess.PIPE) as process:
+    with subprocess.Popen([*PROGRAM, "--page", kind, url], stdout=subprocess.PIPE) as process:
         try:
             assert process.stdout.readline(), "The page could not connect."
             yield
@@ -65,59 +66,67 @@ def page(kind, url):
             process.kill()
 
 
-def conduct(session, folder, rounds, seconds):
-    timings = collections.defaultdict(Timing)
+def conduct(folder, rounds, seconds):
+    """In a process of its own, since it must not delay the devices' time stamps."""
+    (socket,) = (folder / RUN_FOLDER).glob(SOCKET_GLOB)
+    turns = {}
 
     def measure(condition):
         time.sleep(SETTLE_S)
-        session.loop.timing = timings[condition]
+        from_ns = time.monotonic_ns()
         time.sleep(seconds)
-        session.loop.timing = Timing()
+        turns.setdefault(condition, []).append((from_ns, time.monotonic_ns()))
 
-    try:
-        for _ in range(rounds):
-            measure(NONE)
-            with running_console(folder, "--socket", session.control.path) as console:
-                console.status()
-                for kind in ("stalled page", "flooding page"):
-                    with page(kind, console.url):
-                        measure(kind)
-                with page("watching page", console.url):
-                    measure("watching page")
-                    console.process.send_signal(signal.SIGSTOP)
-                    measure("suspended console")
-                    console.process.kill()
-            measure("no console, again")  # how much two equal conditions differ
-    finally:
-        session.loop.end()
-    return timings
+    for _ in range(rounds):
+        measure(NONE)
+        with running_console(folder / "console", "--socket", socket) as console:
+            console.status()
+            for kind in ("stalled page", "flooding page"):
+                with page(kind, console.url):
+                    measure(kind)
+            with page("watching page", console.url):
+                measure("watching page")
+                console.process.send_signal(signal.SIGSTOP)
+                measure("suspended console")
+                console.process.kill()
+        measure("no console, again")  # how much two equal conditions differ
+    (folder / "turns.json").write_text(json.dumps(turns))
+
+
+def latencies_by_condition(folder):
+    with (
+        live.link_wires(folder, frames_hz=10, emg_hz=1000) as wires,
+        under_test(live.LINK_PROGRAM, folder, wires),
+        subprocess.Popen([*PROGRAM, *sys.argv[1:], "--conduct", folder]) as conductor,
+    ):
+        while conductor.poll() is None:
+            serve(wires, time.monotonic_ns() + NS_PER_S)
+    times_ns, _ = live.in_and_out_ns(live.decisions_and_commands(folder), *wires)
+    return {
+        name: [out - into for into, out in times_ns if any(a <= into < b for a, b in turns)]
+        for name, turns in json.loads((folder / "turns.json").read_text()).items()
+    }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=4)
-    parser.add_argument("--seconds", type=float, default=10, help="of each condition in a round")
-    parser.add_argument("--model", type=Path, help=f"one for the rig {RIG}; by default, trained")
+    parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--seconds", type=float, default=5, help="of each condition in a round")
     parser.add_argument("--page", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--conduct", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.page:
         return asyncio.run(be_page(*options.page))
-    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(1) as thread:
-        os.environ["ECHOLIMB_RUN_DIR"], folder = name, Path(name)
-        if not (model := options.model):
-            simulate(folder / "cues.mcap", trials=3, hold_s=2.5)
-            echolimb.train(folder / "cues.mcap", model := folder / "hand.onnx")
-        rig, decoder = load_rig(RIG), echolimb.Decoder.load(model)
-        actor = Actor(decoder.model.card)
-        with open_session(rig, decoder, actor.wearer, emulate=True) as session:
-            display = Display(session, rig)
-            found = thread.submit(conduct, session, folder, options.rounds, options.seconds)
-            session.run([actor, display])
-    spreads = {name: timing.latency.spread_ms() for name, timing in found.result().items()}
-    print(f"Newest sample to command written, simulated; load {os.getloadavg()[0]:.1f}")
-    print(f"{'':20}{'p50 ms':>8}{'p99 ms':>8}{'p99 ratio':>11}")
+    if options.conduct:
+        return conduct(options.conduct, options.rounds, options.seconds)
+    with tempfile.TemporaryDirectory() as folder:
+        latencies = latencies_by_condition(Path(folder))
+    spreads = {name: spread_ms(each) for name, each in latencies.items()}
+    print(f"Frame in to command out, simulated; load {os.getloadavg()[0]:.1f}\n")
+    print("| Condition | Decisions | p50, ms | p99, ms | p99 against none |\n" + "|---" * 5 + "|")
     for name, spread in spreads.items():
-        print(f"{name:20}{spread.p50:8.2f}{spread.p99:8.2f}{spread.p99 / spreads[NONE].p99:11.2f}")
+        figures = (f"{x:.2f}" for x in (spread.p50, spread.p99, spread.p99 / spreads[NONE].p99))
+        print("|", " | ".join((name, str(len(latencies[name])), *figures)), "|")
     return int(any(spreads[name].p99 > MOST_RATIO * spreads[NONE].p99 for name in STALLED))
 
 

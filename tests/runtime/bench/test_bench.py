@@ -113,7 +113,7 @@ def test_a_decision_is_timed_from_its_own_frame_even_if_later_ones_have_come(wir
     notes = [decided(1, 10), Note(journal.COMMANDS, 2 * MS, b"")]  # it arms
     notes += [decided(11, 10), Note(journal.COMMANDS, 11 * MS, b"")]
     notes += [decided(32, 21, degraded="flat"), Note(journal.COMMANDS, 34 * MS, b"")]
-    assert live.latencies_ns(notes, board, hand) == ([1 * MS, 13 * MS], 1)
+    assert live.in_and_out_ns(notes, board, hand) == ([(11 * MS, 12 * MS), (22 * MS, 35 * MS)], 1)
 
 
 def test_a_burst_is_sent_only_once_its_last_byte_is(wires):

@@ -1,6 +1,7 @@
 import contextlib
 import itertools
 import json
+import math
 import socket
 import stat
 import tempfile
@@ -12,6 +13,7 @@ import pytest
 
 from echolimb import InputError
 from firmware_bridge.errors import DeviceError
+from runtime.loop import control_server
 from runtime.loop import run_folder as folders
 from runtime.loop.control_client import ControlClient
 from runtime.loop.control_server import MAX_CLIENTS, MAX_MESSAGE_BYTES, ControlServer
@@ -158,6 +160,20 @@ def test_only_the_owner_or_a_group_given_the_folder_may_connect(run_folder, fold
     run_folder.chmod(folder)
     with ControlServer(None, dict) as opened:
         assert stat.S_IMODE(opened.path.stat().st_mode) == mode
+
+
+def test_while_the_loop_decides_a_stop_goes_at_once_and_the_rest_is_only_put_off(monkeypatch):
+    happened, obeyed = [], threading.Event()
+    obeyed.set()
+    server = ControlServer(lambda request: happened.append(request) or obeyed, dict, lambda: True)
+    server.verbs["draw"] = lambda _: happened.append("draw")
+    with server, raw(server) as (connection, answer):
+        with monkeypatch.context() as patch:
+            patch.setattr(control_server, "_MOST_ROUNDS_GIVEN_UP", math.inf)
+            connection.sendall(b'{"verb": "draw"}\n{"verb": "stop"}\n')
+            assert wait_for(lambda: happened) == ["stop"]
+        assert answer()["ok"]
+        assert "draw" in happened
 
 
 def test_a_killed_runs_socket_is_passed_over_and_cleared_away(run_folder):
