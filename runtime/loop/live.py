@@ -80,10 +80,8 @@ class LiveLoop:
             if time.monotonic_ns() - now_ns <= _COMMAND_LIFE_NS:
                 hardware.write(now_ns, step.outputs)
             self.timing.add(step, deadline_ns, woke_ns, time.monotonic_ns())
-            deadline_ns, self._decision_due_ns = (
-                controller.next_step_ns,
-                controller.next_decision_ns,
-            )
+            deadline_ns = controller.next_step_ns
+            self._decision_due_ns = controller.next_decision_ns
             for obeyed in awaited:
                 obeyed.set()
             self._show(step, observers)

@@ -32,7 +32,7 @@ def signals():
 @pytest.fixture(autouse=True)
 def no_priority(monkeypatch):
     """Taking it would leave a mark on this process, which other tests share."""
-    monkeypatch.setattr(live, "privileges", contextlib.nullcontext)
+    monkeypatch.setattr("runtime.bench.process.privileges", contextlib.nullcontext)
 
 
 class Ticker:
