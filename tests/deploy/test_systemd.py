@@ -143,7 +143,7 @@ def console(pi):
 
 
 def test_the_console_is_reached_through_ssh_and_works_as_the_services_user(
-    pi, console, deploy, tmp_path
+    pi, console, deploy, gesture_recording, tmp_path
 ):
     assert console.status()["pid"] == int(pi.show("MainPID"))
     assert b"STOP" in console.request("")[2]
@@ -152,6 +152,13 @@ def test_the_console_is_reached_through_ssh_and_works_as_the_services_user(
     assert pi.run("stat", "-c", "%U %a", f"{STATE}/{name}").stdout == "echolimb 640\n"
     assert name in json.loads(deploy("fetch", "-o", tmp_path).stdout)["fetched"]
     assert "deploy push --model" in console.post("train", recordings=[name])[1]["error"]
+
+    shutil.copyfile(gesture_recording, pi.root / "cued.mcap")
+    pi.run("install", "-m", "644", "/cued.mcap", STATE)
+    console.act("recalibrate", recording="cued.mcap")
+    wait_for(lambda: not console.state()["frame"]["job"], "the recalibration")
+    setup = console.state()["setup"]
+    assert setup["report"], setup["job_problem"]
 
     pi.run("cp", "/opt/echolimb/current/model.onnx", f"{STATE}/other.onnx")
     console.act("use", model="other.onnx")
