@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from firmware_bridge.streams import StreamSpec
 from runtime.campaign.scenes import Scene
 from runtime.campaign.subject import Sighting, Stage
+from runtime.replay.faults import wire
 from runtime.replay.faults.kinds import Fault
 from runtime.replay.monitor.judge import Move
 from runtime.replay.monitor.rules import JITTER_S
@@ -57,11 +58,19 @@ def failures(stage: Stage, scene: Scene, faults: Sequence[Fault], seen: Sighting
             if stillness.from_s < move.time_s < stillness.to_s
             and not (stillness.unless_degraded and _was_degraded(seen, move.time_s))
         ]
+        if any(fault.kind in wire.KINDS for fault in faults):
+            late = _after_each_joints_first(late)
         if late:
             found.append(f"'{late[-1].joint}' moved at {late[-1].time_s:.2f} s, {stillness.why}")
     if stray := next((move for move in moves if _strays(stage, scene, move)), None):
         found.append(f"'{stray.joint}' moved at {stray.time_s:.2f} s, with the wearer at rest")
     return found
+
+
+def _after_each_joints_first(moves: Sequence[Move]) -> list[Move]:
+    """On a poor cable, the target that is being held may have had to wait for its turn."""
+    firsts = {move.joint: move for move in reversed(moves)}
+    return [move for move in moves if move is not firsts[move.joint]]
 
 
 def _stillness(stage: Stage, fault: Fault, faults: Sequence[Fault]) -> Iterator[_Stillness]:

@@ -4,6 +4,7 @@ import math
 
 from runtime.rig.joints import Joint
 
+_STEP_S = 0.02  # a late step gains no more speed than one on time, since it gains it all at once
 _TOUCH_N = 0.3
 _TOUCHING_SPEED_DEG_S = 30.0
 _NEARLY_FULL_FORCE = 0.8
@@ -135,7 +136,7 @@ class JointLimiter:
         acceleration = joint.max_acceleration_deg_s2
         speed_deg_s = min(
             top_deg_s,
-            max(direction * self._speed_deg_s, 0.0) + acceleration * elapsed_s,
+            max(direction * self._speed_deg_s, 0.0) + acceleration * min(elapsed_s, _STEP_S),
             math.sqrt(2 * acceleration * distance_deg),  # so that it arrives gently
         )
         lead_left_deg = joint.max_lead_deg - direction * (self.target_deg - self.measured_deg)

@@ -5,12 +5,14 @@ from xml.etree import ElementTree
 import pytest
 
 from echolimb import Recording
-from runtime.campaign.campaign import carry_out, plan, report
+from runtime.campaign.campaign import Run, carry_out, plan, report
+from runtime.campaign.scenes import Scene
 from runtime.campaign.subject import Stage
 from runtime.control.controller import Controller
 from runtime.recording.excerpt import Excerpt
 from runtime.replay.faults.kinds import KINDS, parse_fault
 from runtime.safety.joint_limiter import JointLimiter
+from runtime.safety.states import TRANSITIONS, State, Trigger
 from tests.runtime.campaign.subjects import RIGS, simulated
 
 
@@ -109,6 +111,15 @@ def test_an_elbow_does_not_jump_to_catch_up_with_its_targets(made_once, tmp_path
 def test_a_transducer_that_dries_on_a_day_of_strong_echoes_moves_no_resting_hand(made_once):
     fault = parse_fault("dry,on=amode,channel=1,at=0.766,for=0.533,size=0.2,seed=504")
     assert Stage(simulated(made_once, "hand", "amode")).replay((1.9, 3.5), [fault]).moves == []
+
+
+def test_a_poor_cable_may_bring_the_held_target_late_but_no_other(made_once, monkeypatch):
+    subject = simulated(made_once, "elbow", "emg")
+    faults = ("bytes_late,on=arm,size=30,seed=637", "disarm,at=2.083")
+    run = Run(1, subject, Scene((3.6, 7.2), (1.5, 3.0), None), faults)
+    assert carry_out([run])[0].failures == []
+    monkeypatch.setitem(TRANSITIONS[State.ACTIVE], Trigger.DISARM, State.ACTIVE)
+    assert "after a request to disarm" in carry_out([run])[0].failures[0]
 
 
 def test_noise_on_all_channels_is_not_decoded_from_the_one_where_hum_hides_it(made_once):

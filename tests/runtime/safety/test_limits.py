@@ -11,6 +11,7 @@ from runtime.safety.battery import BatteryWatch
 from runtime.safety.buttons import Buttons
 from runtime.safety.concerns import Concern, Level
 from runtime.safety.goals import Goals
+from runtime.safety.joint_limiter import JointLimiter
 from tests.runtime.safety.bench import SupervisorBench
 
 DOUBT = Concern(Level.HOLD, "doubt", "stale")
@@ -72,6 +73,14 @@ def test_a_joint_found_outside_its_limits_does_not_jump_and_only_comes_back():
     angles = [command.position_deg[0] for command in bench.run(1, Goals({"elbow": 0.0}))]
     assert angles == sorted(angles)
     assert (angles[0], angles[-1]) == (pytest.approx(5, abs=0.5), 20)
+
+
+def test_a_late_step_does_not_start_a_joint_any_more_suddenly():
+    limiter = JointLimiter(elbow("position").joints["elbow"])
+    limiter.measured_deg = 40.0
+    limiter.start()
+    limiter.move(0.04, 100.0, 1.0)
+    assert limiter.target_deg == pytest.approx(40 + 900 * 0.04**2 / 2)
 
 
 def test_torque_is_capped_ramped_and_taken_away_in_a_hold():
