@@ -199,3 +199,21 @@ json:
   run --rig wulpus-ads1299-hand --model a.onnx --emulate --duration 0.1:
     "duration_s decisions commands command_digest moving_s events notes position_deg simulated
     overruns latency_ms work_ms real_time memory_locked"
+
+# The console's POST api/NAME, with the keys that each takes.
+actions:
+  arm: ""
+  disarm: ""
+  release: ""
+  reset: ""
+  reconnect: ""
+  direct: "direction"
+  record: "labels ranges trials hold_s trial_s rest_s"
+  take: "key"
+  assess: "kind rounds"
+  finish: ""
+  train: "recordings"
+  recalibrate: "recording"
+  cancel: ""
+  use: "model"
+  tune: "tuning"

@@ -13,6 +13,7 @@ import yaml
 
 import echolimb
 from echolimb.cli import cli as root
+from runtime.console.actions import ACTIONS
 
 PINNED = yaml.safe_load(Path(__file__).with_name("public_surface.yaml").read_text())
 API_PAGE = (Path(__file__).parents[2] / "docs/api.md").read_text()
@@ -126,6 +127,11 @@ def test_results_keep_their_json_keys(cli, tmp_path, monkeypatch):
         result = cli.run(*line.split(), "--json")
         assert result.exit_code in (0, 1), result.output  # a refused calibration has them too
         assert set(keys.split()) <= json.loads(result.stdout).keys(), line
+
+
+def test_the_console_keeps_its_actions_and_their_keys():
+    for name, keys in PINNED["actions"].items():
+        assert set(keys.split()) <= set(ACTIONS[name].__struct_fields__), name
 
 
 def test_help_lists_every_command_and_cuts_no_summary_short(cli):
