@@ -3,9 +3,11 @@ import json
 import pytest
 
 import echolimb
+from deploy.rehearsal import rehearse
 from echolimb import Recording
 from firmware_bridge.devices.ability_hand.emulator import AbilityHandEmulator
 from firmware_bridge.emulation.pty_host import PtyHost
+from firmware_bridge.errors import InputError
 from firmware_bridge.workers import in_thread
 from runtime.loop.session import open_session
 from runtime.replay.player import Player
@@ -140,3 +142,10 @@ def test_on_a_bench_emulated_signals_may_move_a_real_hand_with_a_warning(model, 
 )
 def test_flags_that_do_not_fit_are_refused(cli, recording, model, flags, words):
     assert words in cli.refused("replay", recording, "--model", model, *flags)
+
+
+def test_a_rig_that_the_service_would_refuse_is_refused_before_it_is_packed(model):
+    rig = Rig("actuators: {hand: {driver: ability_hand}}" + BOARD, "rig")
+    with pytest.raises(InputError, match="limb_on_bench"):
+        rehearse(rig, decoder(model))
+    assert rehearse(rig, decoder(model), emulate=True).decisions
