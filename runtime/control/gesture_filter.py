@@ -26,6 +26,7 @@ class GestureFilter:
         self._previous: Intent | None = None
         self._gesture: str | None = None
         self._last: tuple[str, int] | None = None  # since the last rest: a gesture, and until when
+        self._degraded_ns = -math.inf  # when a decision last was
 
     @property
     def confidence(self) -> float:
@@ -45,6 +46,8 @@ class GestureFilter:
             for name, probability in intent.probabilities.items()
         }
         self._previous = intent
+        if intent.degraded:
+            self._degraded_ns = intent.time_ns
         if self.confidence < settings.keep_confidence:
             self._gesture = None
         if previous and previous.label == label and self._smooth[label] >= self._bar(intent):
@@ -67,4 +70,6 @@ class GestureFilter:
                 bar = max(min(settings.resume_confidence, bar), settings.keep_confidence)
             else:
                 bar = max(settings.switch_confidence, bar)
-        return max(settings.degraded_confidence, bar) if intent.degraded else bar
+        # A recovery must not let through what the higher bar has just been keeping out.
+        is_wary = 0 <= intent.time_ns - self._degraded_ns <= settings.memory_ms * NS_PER_MS
+        return max(settings.degraded_confidence, bar) if is_wary else bar

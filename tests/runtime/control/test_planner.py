@@ -59,6 +59,12 @@ def test_a_degraded_decoder_must_be_surer_to_move_but_not_to_rest():
     assert plans.planner.is_at_rest
 
 
+def test_a_recovery_does_not_at_once_start_what_was_being_kept_out():
+    plans = Plans()
+    plans.take("power", 20, 0.9, degraded="flat")
+    assert plans.moves("power", 11, 0.9) == [False] * 10 + [True]
+
+
 def test_nothing_from_before_a_doubt_counts():
     plans = Plans()
     plans.take("power", 10)
