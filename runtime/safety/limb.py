@@ -51,12 +51,12 @@ class Limb:
     def is_answering(self, now_ns: int) -> bool:
         return self._heard_ns is not None and 0 <= now_ns - self._heard_ns <= _SILENT_NS
 
-    def hear(self, now_ns: int, feedback: Feedback) -> None:
+    def hear(self, heard_ns: int, feedback: Feedback) -> None:
         if not self._is_believable(feedback):
             self._alarm = feedback.fault or "it reports values that cannot be true"
             return
         self._alarm = feedback.fault
-        self._heard_ns = now_ns
+        self._heard_ns = heard_ns
         self._has_position = True
         self._is_obeying = not feedback.held_deg
         speeds_deg_s = feedback.speed_deg_s or self._speeds_deg_s(feedback)

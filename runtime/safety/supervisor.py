@@ -163,7 +163,9 @@ class Supervisor:
         self._now_ns = now_ns
         if 0 <= gap_ns <= _STALL_NS:
             for feedback in inputs.feedback:
-                self._limbs[feedback.actuator].hear(now_ns, feedback)
+                # It may have waited for this step; whatever its stamp, it came since the last.
+                heard_ns = min(max(feedback.time_ns, now_ns - gap_ns), now_ns)
+                self._limbs[feedback.actuator].hear(heard_ns, feedback)
         else:
             for limb in self._limbs.values():
                 limb.after_stall(now_ns - gap_ns, now_ns, self._commanded_ns)

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from runtime.control.messages import DeviceStatus, Request
+from firmware_bridge.joints import Feedback
+from runtime.control.messages import DeviceStatus, Inputs, Request
 from runtime.safety.concerns import Concern, Level
 from runtime.safety.goals import Goals
 from runtime.safety.states import MOVING_STATES, TRANSITIONS, State, Trigger
@@ -134,6 +135,19 @@ def test_resuming_keeps_a_grasp_even_in_a_finger_that_feels_nothing():
     bench.run(3, Goals({"index": 55.0, "middle": 55.0}))
     bench.step(concerns=[DOUBT])
     assert bench.arm().commands[-1].position_deg[:2] == (55, 55)
+
+
+@pytest.mark.parametrize(
+    ("stamp_ms", "step_ms", "state"),
+    [(2, 190, "holding"), (189, 190, "active"), (-5000, 20, "active"), (5000, 20, "active")],
+)
+def test_an_answer_kept_through_a_short_stall_is_old_but_a_wrong_stamp_does_no_harm(
+    stamp_ms, step_ms, state
+):
+    bench = SupervisorBench().arm()
+    answer = Feedback("hand", bench.now_ns + stamp_ms * 10**6, bench.position_deg)
+    bench.supervisor.judge(bench.now_ns + step_ms * 10**6, Inputs(feedback=[answer]), (), (), False)
+    assert bench.state == state
 
 
 def test_a_brief_alarm_holds_and_a_lasting_one_latches():
