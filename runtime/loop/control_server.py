@@ -30,6 +30,7 @@ FRAME_S = 0.05
 _REST_S = 0.005
 _IDLE_S = 0.1
 _MOST_ROUNDS_GIVEN_UP = 2  # in a row, since a quick model is always about to decide
+_READ_AHEAD_BYTES = 4096  # of messages that wait their turn, since a stop may be behind them
 _SEND_BUFFER_BYTES = 4096  # what waits in the kernel can no longer be replaced by something newer
 
 
@@ -46,6 +47,11 @@ class _Client:
     @property
     def has_message(self) -> bool:
         return b"\n" in self.received
+
+    @property
+    def may_be_read(self) -> bool:
+        is_full = self.has_message and len(self.received) >= _READ_AHEAD_BYTES
+        return not (is_full or self.has_finished)
 
     def say(self, message: Message) -> None:
         self.unsent += msgspec.json.encode(message) + b"\n"
@@ -117,7 +123,7 @@ class ControlServer:
 
     def _round(self) -> None:
         clients = self._clients
-        readers = [c.connection for c in clients if not (c.has_message or c.has_finished)]
+        readers = [c.connection for c in clients if c.may_be_read]
         writers = [c.connection for c in clients if c.unsent]
         is_busy = any(c.awaited or ((c.has_message or c.topics) and not c.unsent) for c in clients)
         wait_s = _REST_S if is_busy else _IDLE_S
@@ -157,7 +163,8 @@ class ControlServer:
 
     def _receive(self, client: _Client) -> None:
         data = client.connection.recv(MAX_MESSAGE_BYTES)
-        client.received += data or b"\n" * bool(client.received)  # the last line needs no end
+        last_line = client.received.rpartition(b"\n")[2]
+        client.received += data or b"\n" * bool(last_line)  # which needs no end
         client.heard_s = time.monotonic()
         client.has_finished = not data
         if len(client.received.partition(b"\n")[0]) > MAX_MESSAGE_BYTES:

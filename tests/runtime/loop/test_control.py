@@ -126,6 +126,16 @@ def test_a_stop_is_obeyed_whatever_is_before_it_and_though_its_sender_has_left(s
         wait_for(lambda: "stop" in client.ask("status"), 10)
 
 
+def test_a_stop_that_is_sent_later_does_not_wait_for_messages_that_are_put_off(server):
+    begun = threading.Event()
+    server.verbs["endless"] = lambda message: begun.set() or Future()
+    with raw(server) as (connection, _), ControlClient(server.path, 60) as client:
+        connection.sendall(b'{"verb": "endless"}\n{"verb": "status"}\n')
+        assert begun.wait(60)
+        connection.sendall(b'{"verb": "stop"}\n')
+        wait_for(lambda: "stop" in client.ask("status"), 10)
+
+
 def test_a_status_that_fails_does_not_end_the_server():
     asked, obeyed = [], threading.Event()
     obeyed.set()
