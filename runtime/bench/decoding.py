@@ -72,17 +72,22 @@ def decode_timer(decoder: Decoder) -> Timer:
 
 
 def time_in_turns(timers: Mapping[str, Timer], turns: int) -> dict[str, Spread]:
-    """In milliseconds. Taking turns lets other load on the machine fall on all alike."""
-    taken_ns: dict[str, list[int]] = {name: [] for name in timers}
+    """In milliseconds."""
+    return {name: spread_ms(each.ravel()) for name, each in turn_times_ns(timers, turns).items()}
+
+
+def turn_times_ns(timers: Mapping[str, Timer], turns: int) -> dict[str, Array]:
+    """Each is (turns, calls). Taking turns lets other load on the machine fall on all alike."""
+    taken_ns: dict[str, list[Sequence[int]]] = {name: [] for name in timers}
     for each in timers.values():
         each(_WINDOWS)  # the first calls fill caches
     for _ in range(turns):
         for name, each in timers.items():
-            taken_ns[name] += each(_CALLS_A_TURN)
-    return {name: spread_ms(each) for name, each in taken_ns.items()}
+            taken_ns[name].append(each(_CALLS_A_TURN))
+    return {name: np.array(each) for name, each in taken_ns.items()}
 
 
-def spread_ms(durations_ns: Sequence[int]) -> Spread:
+def spread_ms(durations_ns: Sequence[int] | Array) -> Spread:
     found_ns = np.percentile(durations_ns, [50, 99, 100], method="inverted_cdf")
     return Spread(*(round(float(each) / NS_PER_MS, 4) for each in found_ns))
 

@@ -19,7 +19,7 @@ class EffortGauge:
         self._rest = rest_index(model.card.labels)
         self._layout = layout
         self._uses_levels = layout.level_input is not None and kept[layout.level_columns[0]].any()
-        self._axes: Array | None = None  # (labels, values): a dot product with one is its effort
+        self._axes: list[Array] = []  # one a label: a dot product with it is the effort
         if self._uses_levels:
             weights = kept[layout.level_columns[0]].astype(float)
             base, typical = self._emg_levels(model, weights)
@@ -32,12 +32,12 @@ class EffortGauge:
             return
         apart = typical - base
         lengths = (apart**2 * weights).sum(axis=1, keepdims=True)
-        self._axes = apart * weights / np.where(lengths > 0, lengths, 1.0)
-        self._origins = (self._axes @ base).tolist()
+        axes = apart * weights / np.where(lengths > 0, lengths, 1.0)
+        self._axes, self._origins = list(axes), (axes @ base).tolist()
 
     def __call__(self, features: Array, label: int) -> float | None:
         """`label` is the decided label's index, or 0 from a model that has none."""
-        if self._axes is None:
+        if not self._axes:
             return None
         if label == self._rest:
             return 0.0

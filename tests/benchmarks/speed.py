@@ -36,7 +36,11 @@ BASELINES = {
     "libemg_ls9": "LibEMG, LS9 + LDA",
 }
 UNFILTERED = EmgSettings(high_pass_hz=0, low_pass_hz=0, mains_hz="none")
-TURNS, STARTS = 60, 3
+# Those that are compared are neighbours, since a shared machine's speed changes within seconds.
+ORDER = (
+    "scipy finger_gestures unfiltered hudgins libemg_hudgins default_emg libemg_tdpsd libemg_ls9"
+)
+TURNS, STARTS = 200, 3
 MOST_BACKLOG_MS = 100
 
 
@@ -67,7 +71,8 @@ def side_by_side(folder):
     timers = {name: decoding.decode_timer(decoder) for name, decoder in decoders.items()}
     timers["scipy"] = decoding.timer(scipy, frames)
     with baselines.libemg_timers(decoding.windows_for(decoders["hudgins"]), folder) as libemg:
-        return decoding.time_in_turns(timers | libemg, TURNS), agreement
+        in_order = {name: (timers | libemg)[name] for name in ORDER.split()}
+        return decoding.turn_times_ns(in_order, TURNS), agreement
 
 
 def starts(folder):
@@ -78,9 +83,9 @@ def starts(folder):
     return [statistics.median(each) for each in zip(*found, strict=True)]
 
 
-def target_rows(found, times, agreement, ready_s, import_s, import_mib):
+def target_rows(found, turns_ns, agreement, ready_s, import_s, import_mib):
     def faster(ours, theirs):
-        return times[theirs].p50 / times[ours].p50
+        return np.median(np.median(turns_ns[theirs], axis=1) / np.median(turns_ns[ours], axis=1))
 
     fused, link, wulpus = found.fused, found.link, found.wulpus_ads1299
     echo, hudgins = faster("finger_gestures", "scipy"), faster("hudgins", "libemg_hudgins")
@@ -155,12 +160,13 @@ def print_table(heads, rows):
 
 
 def print_targets(folder, seconds):
-    times, agreement = side_by_side(folder)
+    turns_ns, agreement = side_by_side(folder)
+    times = {name: decoding.spread_ms(each.ravel()) for name, each in turns_ns.items()}
     started = starts(folder)
     found = figures.measure(seconds)
     found = replace(found, decode_ms={name: times[name] for name in found.decode_ms})
     print(figures.machine_text(found), end="\n\n")
-    rows = target_rows(found, times, agreement, *started)
+    rows = target_rows(found, turns_ns, agreement, *started)
     print_table(("Work", "Target", "Measured", "Met"), rows)
     theirs = [[work, *(f"{ms:.3f}" for ms in astuple(times[k]))] for k, work in BASELINES.items()]
     print_table(figures.TIME_HEADS, [*figures.time_rows(found), *theirs])
