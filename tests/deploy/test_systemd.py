@@ -295,6 +295,39 @@ def test_flashing_a_card_in_use_updates_it(cli, pi, bundle):
     assert running_release(pi) == before + 1
 
 
+def test_a_stop_outlasts_a_crash_and_updates_until_it_is_reset(
+    pi, deploy, bundle, repack, gesture_model, tmp_path
+):
+    def control(verb):
+        return json.loads(pi.run("echolimb", "control", verb, "--json").stdout)
+
+    def crash():
+        killed = pi.show("MainPID")
+        assert killed != "0"
+        pi.run("sh", "-c", f"kill -KILL {killed}")
+        wait_for(lambda: pi.show("MainPID") != killed and running_release(pi), "a restart")
+
+    def assert_stopped():
+        status = control("status")
+        assert status["state"] == "stopped"
+        assert status["reason"] == "before the restart: emergency stop"
+
+    before = running_release(pi)
+    control("stop")
+    crash()
+    assert_stopped()
+    assert releases(deploy("push", "--model", gesture_model))[1] == before
+    assert_stopped()
+    assert releases(deploy("rollback"))[0] == before
+    assert_stopped()
+    unwired = repack(bundle, tmp_path / "unwired.zip", emulate=False)
+    assert f"Release {before} is running again" in deploy("push", unwired).stderr
+    assert_stopped()
+    control("reset")
+    crash()
+    wait_for(lambda: control("status")["state"] == "active", "the limb to follow again")
+
+
 def test_files_are_fetched_where_sudo_wants_a_password(pi, tmp_path):
     pi.run("chpasswd", input=f"careful:{PASSWORD}\n")
     for ask, refusal in ((None, "wants a password"), (lambda: "wrong", "incorrect password")):
