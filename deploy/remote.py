@@ -35,7 +35,7 @@ _MANAGE = f'[ -d {CURRENT} ] || exit {_NOT_INSTALLED}; exec python3 -I {CURRENT}
 _CONSOLE = f"""
 [ -d {CURRENT} ] || exit {_NOT_INSTALLED}
 systemctl is-active --quiet {SERVICE} || exit {_NOT_RUNNING}
-exec {CURRENT}/bin/echolimb console --attach --for-ssh --json --port "$1"
+exec {CURRENT}/bin/echolimb console --attach --internal-for-ssh --json --port "$1"
 """
 _CAN_BE_ROOT = f"""
 [ "$(id -u)" = 0 ] && echo root && exit

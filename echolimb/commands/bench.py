@@ -2,6 +2,7 @@ from pathlib import Path
 
 import click
 
+from echolimb.options import Number
 from echolimb.terminal import PATH, json_option, print_json, print_table, progress_bar, say
 from runtime.loop.real_time import use_one_blas_thread
 
@@ -12,7 +13,7 @@ from runtime.loop.real_time import use_one_blas_thread
     "--duration",
     "duration_s",
     metavar="SECONDS",
-    type=click.FloatRange(1, 600),
+    type=Number(1, 600),
     default=12,
     show_default=True,
     help="How long each rig runs. Longer gives a surer p99.",

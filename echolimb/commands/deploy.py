@@ -34,7 +34,14 @@ def command() -> None:
 @command.command()
 @click.option("--rig", metavar="RIG", required=True, help="A built-in rig, or a YAML file.")
 @click.option("--model", required=True, type=PATH, help="The .onnx file.")
-@click.option("-o", "--output", type=PATH, default="echolimb-bundle.zip", show_default=True)
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    default="echolimb-bundle.zip",
+    show_default=True,
+    help="The bundle.",
+)
 @click.option(
     "--os",
     "systems",
@@ -200,7 +207,7 @@ def console(host: str, ssh: str, as_json: bool) -> None:
 
 @command.command()
 @_over_ssh
-@click.option("-o", "--output", metavar="FOLDER", type=PATH, required=True)
+@click.option("-o", "--output", metavar="FOLDER", type=PATH, required=True, help="To copy into.")
 @force_option
 def fetch(host: str, output: Path, force: bool, ssh: str, as_json: bool) -> None:
     """Copy the faults, calibrations and the console's files from HOST."""

@@ -34,7 +34,8 @@ from runtime.loop.run_folder import SOCKET_GLOB
 from tests.runtime.console.driving import running_console
 
 PROGRAM = [sys.executable, "-m", "tests.benchmarks.console_latency"]
-NONE, STALLED = "no console", ("stalled page", "suspended console")
+NONE, AGAIN = "no console", "no console, again"
+STALLED = ("stalled page", "suspended console")
 MOST_RATIO = 1.2
 SETTLE_S = 0.5
 
@@ -89,7 +90,7 @@ def conduct(folder, rounds, seconds):
                 console.process.send_signal(signal.SIGSTOP)
                 measure("suspended console")
                 console.process.kill()
-        measure("no console, again")  # how much two equal conditions differ
+        measure(AGAIN)  # how much two equal conditions differ
     (folder / "turns.json").write_text(json.dumps(turns))
 
 
@@ -122,12 +123,13 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         latencies = latencies_by_condition(Path(folder))
     spreads = {name: spread_ms(each) for name, each in latencies.items()}
+    best_ms = min(spreads[NONE].p99, spreads[AGAIN].p99)  # the stricter of the two
     print(f"Frame in to command out, simulated; load {os.getloadavg()[0]:.1f}\n")
-    print("| Condition | Decisions | p50, ms | p99, ms | p99 against none |\n" + "|---" * 5 + "|")
+    print("| Condition | Decisions | p50, ms | p99, ms | Ratio |\n" + "|---" * 5 + "|")
     for name, spread in spreads.items():
-        figures = (f"{x:.2f}" for x in (spread.p50, spread.p99, spread.p99 / spreads[NONE].p99))
+        figures = (f"{x:.2f}" for x in (spread.p50, spread.p99, spread.p99 / best_ms))
         print("|", " | ".join((name, str(len(latencies[name])), *figures)), "|")
-    return int(any(spreads[name].p99 > MOST_RATIO * spreads[NONE].p99 for name in STALLED))
+    return int(any(spreads[name].p99 > MOST_RATIO * best_ms for name in STALLED))
 
 
 if __name__ == "__main__":

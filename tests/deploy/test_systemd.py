@@ -186,7 +186,7 @@ def test_a_hung_controller_is_restarted_still_stopped_and_the_console_finds_it(p
 
 def test_ctrl_c_ends_the_console_on_the_controller_too(pi, console):
     def is_there():
-        return "--for-ssh" in pi.run("sh", "-c", "cat /proc/[0-9]*/cmdline", check=False).stdout
+        return "-for-ssh" in pi.run("sh", "-c", "cat /proc/[0-9]*/cmdline", check=False).stdout
 
     assert is_there()
     console.process.send_signal(signal.SIGINT)

@@ -140,3 +140,9 @@ def test_help_lists_every_command_and_cuts_no_summary_short(cli):
     assert sorted(listed) == sorted(module.stem.rstrip("_") for module in modules)
     for group in ((), ("assess",), ("deploy",)):
         assert not re.search(r"\w[,:]?\.\.\.$", cli.ok(*group, "--help"), re.MULTILINE)
+
+
+def test_every_flag_is_explained_or_plainly_private():
+    for name, command in commands():
+        for flag in (each for each in command.params if isinstance(each, click.Option)):
+            assert flag.opts[0].startswith("--internal-") if flag.hidden else flag.help, name

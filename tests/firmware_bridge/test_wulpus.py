@@ -39,7 +39,11 @@ def fault_of(call):
     ("driver", "keys", "rate_hz"),
     [
         ("wulpus", {"channels": 4}, 12.5),
-        ("wulpus", {"channels": 3, "samples": 200, "sampling_hz": 4e6, "transducer_hz": 1e6}, 16.67),
+        (
+            "wulpus",
+            {"channels": 3, "samples": 200, "sampling_hz": 4e6, "transducer_hz": 1e6},
+            16.67,
+        ),
         ("wulpus_pro", {"channels": 8, "package_bytes": 73}, 6.25),
         ("wulpus_pro", {"channels": 16, "shot_period_us": 5000, "envelope": True}, 12.56),
     ],
