@@ -14,7 +14,7 @@ from runtime.bench.decoding import (
     usual_decoders,
 )
 from runtime.bench.live import LiveFigures, link_run, wulpus_run
-from runtime.bench.machine import Machine, describe_machine
+from runtime.bench.machine import Machine, describe_machine, stolen_s
 from runtime.decoding.decoder import Decoder
 from runtime.loop.timing import Spread
 from runtime.progress import Progress, no_progress
@@ -38,6 +38,7 @@ RIG_HEADS = ("Rig", "Of one core", "Wake-ups/s", "Memory", "Ready in", "Backlog"
 class Figures(msgspec.Struct, frozen=True, kw_only=True):
     machine: Machine
     load: tuple[float, float]  # the load average before and after
+    stolen_s: float  # by the host of a virtual machine; it shows in the tails
     decode_ms: dict[str, Spread]  # processor time, by the keys of WORK
     replay_times_real_time: float
     fused: LiveFigures  # 10 frames/s and sEMG at 1 kHz
@@ -50,7 +51,7 @@ def measure(
     seconds: float, own: Decoder | None = None, progress: Progress = no_progress
 ) -> Figures:
     """Each live rig runs for `seconds`, and the other work grows in step."""
-    load_before = os.getloadavg()[0]
+    load_before, stolen_before_s = os.getloadavg()[0], stolen_s()
     progress("Timing decisions", 0.0)
     decoders = usual_decoders() | ({OWN_MODEL: own} if own else {})
     timers = {name: decode_timer(decoder) for name, decoder in decoders.items()}
@@ -67,6 +68,7 @@ def measure(
     return Figures(
         machine=describe_machine(),
         load=(round(load_before, 2), round(os.getloadavg()[0], 2)),
+        stolen_s=round(stolen_s() - stolen_before_s, 2),
         decode_ms=decode_ms,
         replay_times_real_time=round(speed, 1),
         fused=fused,
@@ -79,11 +81,12 @@ def machine_text(figures: Figures) -> str:
     machine = figures.machine
     versions = ", ".join(f"{name} {number}" for name, number in machine.versions.items())
     governor = f", governor {machine.governor}" if machine.governor else ""
+    stolen = f"; the host took {figures.stolen_s:.1f} s of processor" if figures.stolen_s else ""
     return (
         f"{machine.model}, {machine.architecture}, {machine.cores} cores,"
         f" {machine.memory_mib} MiB, Linux {machine.kernel}{governor}\n{versions}\n"
         f"Load average {figures.load[0]} before and {figures.load[1]} after;"
-        f" real-time priority {'granted' if figures.fused.real_time else 'refused'}"
+        f" real-time priority {'granted' if figures.fused.real_time else 'refused'}{stolen}"
     )
 
 

@@ -58,6 +58,12 @@ def usage_of(pid: int) -> Usage:
     return Usage(cpu_s, wake_ups, int(peak_kib or 0) / 1024)
 
 
+def stolen_s() -> float:
+    """How long, so far, a virtual machine's host has kept its processors from running."""
+    ticks = _text("/proc/stat").split()[8:9]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+
 def _text(path: str | Path) -> str:
     with contextlib.suppress(OSError):
         return Path(path).read_text(errors="replace")

@@ -28,6 +28,7 @@ import aiohttp
 from firmware_bridge.streams import NS_PER_S
 from runtime.bench import live
 from runtime.bench.decoding import spread_ms
+from runtime.bench.machine import stolen_s
 from runtime.bench.process import RUN_FOLDER, under_test
 from runtime.bench.wires import serve
 from runtime.loop.run_folder import SOCKET_GLOB
@@ -120,11 +121,13 @@ def main():
         return asyncio.run(be_page(*options.page))
     if options.conduct:
         return conduct(options.conduct, options.rounds, options.seconds)
+    stolen_before_s = stolen_s()
     with tempfile.TemporaryDirectory() as folder:
         latencies = latencies_by_condition(Path(folder))
     spreads = {name: spread_ms(each) for name, each in latencies.items()}
     best_ms = min(spreads[NONE].p99, spreads[AGAIN].p99)  # the stricter of the two
-    print(f"Frame in to command out, simulated; load {os.getloadavg()[0]:.1f}\n")
+    print(f"Frame in to command out, simulated; load {os.getloadavg()[0]:.1f}")
+    print(f"A virtual machine's host took {stolen_s() - stolen_before_s:.1f} s of processor\n")
     print("| Condition | Decisions | p50, ms | p99, ms | Ratio |\n" + "|---" * 5 + "|")
     for name, spread in spreads.items():
         figures = (f"{x:.2f}" for x in (spread.p50, spread.p99, spread.p99 / best_ms))
