@@ -74,6 +74,9 @@ csv_option = click.option(
 junit_option = click.option(
     "--junit", metavar="FILE.xml", type=PATH, help="Write the results as JUnit XML."
 )
+duration_option = click.option(
+    "--duration", "duration_s", metavar="SECONDS", type=Number(0, 1e9), help="End after this long."
+)
 from_option = click.option(
     "--from",
     "from_s",

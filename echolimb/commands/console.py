@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from echolimb.extras import needs_extra
-from echolimb.options import Number
+from echolimb.options import duration_option
 from echolimb.terminal import PATH, json_option, print_json, say, warn
 from firmware_bridge.errors import InputError
 
@@ -31,9 +31,7 @@ _TRAIN_ELSEWHERE = (
     "--port", type=click.IntRange(0, 65535), help=f"By default {_USUAL_PORT}, or any free one."
 )
 @click.option("--network", is_flag=True, help="Let other devices connect. It is not encrypted.")
-@click.option(
-    "--duration", "duration_s", metavar="SECONDS", type=Number(0, 1e9), help="End after this long."
-)
+@duration_option
 # Ends when its input closes, which is the only sign of a hang-up that ssh gives with no terminal.
 @click.option("--internal-for-ssh", "for_ssh", is_flag=True, hidden=True)
 @json_option

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from echolimb.options import RIG_HELP, model_option
 from echolimb.terminal import (
     PATH,
     force_option,
@@ -32,8 +33,8 @@ def command() -> None:
 
 
 @command.command()
-@click.option("--rig", metavar="RIG", required=True, help="A built-in rig, or a YAML file.")
-@click.option("--model", required=True, type=PATH, help="The .onnx file.")
+@click.option("--rig", metavar="RIG", required=True, help=RIG_HELP)
+@model_option
 @click.option(
     "-o",
     "--output",

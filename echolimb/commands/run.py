@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from echolimb.options import RIG_HELP, Number, model_option, refuse_replacing
+from echolimb.options import RIG_HELP, duration_option, model_option, refuse_replacing
 from echolimb.terminal import PATH, force_option, json_option, print_json, say, warn
 from runtime.loop.real_time import use_one_blas_thread
 
@@ -14,9 +14,7 @@ from runtime.loop.real_time import use_one_blas_thread
 @click.option("--emulate", is_flag=True, help="Emulate every device, worn by the virtual wearer.")
 @click.option("--source", metavar="REC", type=PATH, help="Feed emulated boards from a recording.")
 @click.option("-o", "--output", metavar="REC", type=PATH, help="Record the run, to replay it.")
-@click.option(
-    "--duration", "duration_s", metavar="SECONDS", type=Number(0, 1e9), help="End after this long."
-)
+@duration_option
 @click.option(
     "--black-box",
     metavar="FOLDER",

@@ -17,7 +17,7 @@ _MISFIT_RATIO = 1.3
 _GESTURES_NEEDED = 4  # or all that there are, if they are at least two
 _WINDOWS_NEEDED = 20  # of each
 _WINDOWS_REMEMBERED = 100  # of each
-_BATCH = 10  # windows judged together, which costs a quarter as much as one at a time
+_BATCH = 10  # windows judged together, since only the first then meets cold caches
 
 
 class ShiftWatch:

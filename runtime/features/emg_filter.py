@@ -29,7 +29,7 @@ class EmgFilter:
         self._sections = (*band, *_notch_sections(settings, rate_hz))
         self._states = 2 * len(self._sections)
         self._removes_offset = settings.high_pass_hz > 0
-        # With no offset left, single precision is enough for a window, and twice as quick.
+        # With no offset left, single precision is enough for a window, and quicker.
         self.precision = np.float32 if self._removes_offset else np.float64
         self._matrices: dict[int, Array] = {}
         self._first_notch_state = 2 * len(band)

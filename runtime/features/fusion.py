@@ -44,8 +44,6 @@ class Moment(msgspec.Struct, frozen=True):
 
     @property
     def start_ns(self) -> int:
-        if len(self.rows) == 1 and (row := self.rows[0]):
-            return row.start_ns
         return min([row.start_ns for row in self.rows if row])
 
     def features(self) -> Array | None:

@@ -43,7 +43,6 @@ class Layout:
                 if found and self.level_input is None:
                     self.level_input, self._levels_are_logs = index, family == "log_mav"
                     self.level_columns = np.reshape(found, (-1, source.stream.channels))
-                    self._first_levels = self.level_columns[0]
 
     def channels_of(self, index: int) -> frozenset[Channel]:
         return frozenset((index, channel) for channel in range(self.inputs[index].stream.channels))
@@ -66,7 +65,7 @@ class Layout:
 
     def levels(self, features: Array) -> Array:
         """(..., features) to the sEMG's strength on each channel, (..., channels)."""
-        values: Array = features.take(self._first_levels, -1)
+        values: Array = features.take(self.level_columns[0], -1)
         return np.exp(values) if self._levels_are_logs else values
 
     def log_levels(self, features: Array) -> Array:

@@ -81,6 +81,7 @@ class LiveLoop:
                 hardware.write(now_ns, step.outputs)
             self.timing.add(step, deadline_ns, woke_ns, time.monotonic_ns())
             deadline_ns = controller.next_step_ns
+            # A copy, so that `is_deciding` lasts until the command has gone out.
             self._decision_due_ns = controller.next_decision_ns
             for obeyed in awaited:
                 obeyed.set()

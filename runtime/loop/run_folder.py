@@ -32,13 +32,19 @@ def own_folder(environment: Mapping[str, str] = os.environ) -> Path:
     return folder
 
 
+def service_folder(environment: Mapping[str, str] = os.environ) -> Path | None:
+    """The one that systemd gives. None for a run that a person started, which nothing restarts."""
+    folders = environment.get("RUNTIME_DIRECTORY")
+    return Path(folders.split(":")[0]) if folders else None
+
+
 def known_folders(environment: Mapping[str, str] = os.environ) -> list[Path]:
     """A run uses the first. A client, whose environment may differ, looks in all."""
     if chosen := environment.get("ECHOLIMB_RUN_DIR"):
         return [Path(chosen)]
     folders = []
-    if service := environment.get("RUNTIME_DIRECTORY"):
-        folders.append(Path(service.split(":")[0]))
+    if service := service_folder(environment):
+        folders.append(service)
     if login := environment.get("XDG_RUNTIME_DIR"):
         folders.append(Path(login) / "echolimb")
     return list(dict.fromkeys([*folders, _temporary_folder(), SERVICE_FOLDER]))

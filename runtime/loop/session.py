@@ -27,11 +27,12 @@ from runtime.loop.journal import run_header
 from runtime.loop.live import LiveLoop, Observer
 from runtime.loop.model_keeper import ModelKeeper
 from runtime.loop.real_time import Privileges, privileges, quiet_interpreter, release_start_up_code
+from runtime.loop.run_folder import service_folder
 from runtime.loop.run_log import RunLog
 from runtime.loop.status import RunSummary, Status
 from runtime.loop.systemd import Notifier
 from runtime.rig.file import Rig
-from runtime.safety.handover import Handover, service_folder
+from runtime.safety.handover import Handover
 
 _GUARDS = ("button", "ina219", "ina226")  # boards that are about the limb, not the wearer's signals
 

@@ -5,7 +5,7 @@ card, and a wearer with no screen can still clear them all by switching off and 
 """
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 
 from runtime.control.messages import Request, Step
@@ -13,12 +13,6 @@ from runtime.safety.states import State
 from runtime.safety.supervisor import Supervisor
 
 _INHERITED = "before the restart: "
-
-
-def service_folder(environment: Mapping[str, str] = os.environ) -> Path | None:
-    """None for a run that a person started, which nothing restarts."""
-    folders = environment.get("RUNTIME_DIRECTORY")
-    return Path(folders.split(":")[0]) if folders else None
 
 
 class Handover:

@@ -27,9 +27,8 @@ class As5600Settings(Settings, frozen=True, kw_only=True):
     i2c_bus: BusNumber = 1
     address: Address = 0x36
     rate_hz: RateHz = 100
-    zero_deg: Annotated[float, Meta(ge=-360, le=360)] = (
-        0.0  # the sensor's own reading when the joint is at 0
-    )
+    # The sensor's own reading when the joint is at 0.
+    zero_deg: Annotated[float, Meta(ge=-360, le=360)] = 0.0
     direction: Literal[1, -1] = 1
 
     def stream_spec(self, name: str) -> StreamSpec:
